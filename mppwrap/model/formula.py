@@ -1,0 +1,116 @@
+"""A model given as arithmetic, with named intermediate expressions. It is never executed as code."""
+
+import functools
+import graphlib
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, suggest
+from .base import Batch, Model, Outcome
+from .parser import ARITY, Step, canonical, parse, place
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    # Repeated multiplication is many times faster than pow(), above all for negative numbers.
+    if isinstance(exponent, float) and exponent in (2, 3, 4):
+        square = base * base
+        return square if exponent == 2 else square * (base if exponent == 3 else square)
+    return np.power(base, exponent)
+
+
+def _comparison(test: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """A comparison that gives 0 or 1, and keeps NaN so that it cannot pass for safe."""
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))
+
+
+_TESTS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
+          "==": np.equal, "!=": np.not_equal}  # fmt: skip
+NUMPY_NAMES = {name: "arc" + name[1:] if name[0] == "a" and name != "abs" else name for name in ARITY} | {"ln": "log"}
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, numpy_name) for name, numpy_name in NUMPY_NAMES.items()},
+    **{symbol: _comparison(test) for symbol, test in _TESTS.items()},
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": _power,
+    "negate": np.negative,
+    "min": lambda *values: functools.reduce(np.minimum, values),
+    "max": lambda *values: functools.reduce(np.maximum, values),
+    "round": lambda value, digits=0.0: np.round(value * 10.0**digits) / 10.0**digits,
+    "where": lambda test, a, b: np.where(np.isnan(test), np.nan, np.where(test != 0, a, b)),
+}
+
+
+def _parse_expression(name: str, text: str) -> list[Step]:
+    try:
+        return parse(text)
+    except InputError as error:
+        raise InputError(f"expression '{name}': {error}") from None
+
+
+class Formula(Model):
+    """`text` may use the variables, the constants, `pi`, and the `expressions`, which may use each other."""
+
+    vectorized = True
+
+    def __init__(self, text: str, expressions: Mapping[str, str] | None = None) -> None:
+        self.text = text
+        self.expressions = {canonical(name): body for name, body in (expressions or {}).items()}
+        self.program = parse(canonical(text))
+        self.programs = {name: _parse_expression(name, canonical(body)) for name, body in self.expressions.items()}
+        needs = {name: self._expressions_in(program) for name, program in self.programs.items()}
+        try:
+            order = list(graphlib.TopologicalSorter(needs).static_order())
+        except graphlib.CycleError as error:
+            raise InputError(f"expressions are defined by each other: {' -> '.join(error.args[1])}") from None
+        needed = set(self._expressions_in(self.program))
+        for name in reversed(order):
+            if name in needed:
+                needed.update(needs[name])
+        #: The expressions that the formula needs, each after those that it uses.
+        self.order = [name for name in order if name in needed]
+
+    def _expressions_in(self, program: list[Step]) -> list[str]:
+        return [step.text for step in program if step.kind == "name" and step.text in self.programs]
+
+    def used_names(self, variables: Sequence[str], constants: Sequence[str]) -> set[str]:
+        inputs = {canonical(name): name for name in (*variables, *constants)}
+        if clash := inputs.keys() & self.programs.keys():
+            raise InputError(f"'{min(clash)}' names both an expression and a variable or constant")
+        known = {**inputs, **self.programs, "pi": None}
+        sources = [("", self.text, self.program)]
+        sources += [(f"expression '{name}': ", self.expressions[name], self.programs[name]) for name in self.programs]
+        for label, text, program in sources:
+            for step in program:
+                if step.kind == "name" and step.text not in known:
+                    where = place(text, step.position)
+                    raise InputError(f"{label}unknown name '{step.text}' {where}. {suggest(step.text, known)}")
+        programs = [self.program, *(self.programs[name] for name in self.order)]
+        return {inputs[s.text] for program in programs for s in program if s.kind == "name" and s.text in inputs}
+
+    def evaluate(self, batch: Batch) -> Outcome:
+        scope: dict[str, Any] = {"pi": np.pi} | {canonical(name): column for name, column in batch.columns.items()}
+        for name in self.order:
+            scope[name] = _run(self.programs[name], scope)
+        values = _run(self.program, scope)
+        return Outcome(np.full(batch.size, values, dtype=float))
+
+    def identity(self) -> str:
+        programs = [self.program, *([Step("name", name, 0), *self.programs[name]] for name in self.order)]
+        return repr([[(step.kind, step.text, step.arguments) for step in program] for program in programs])
+
+    def describe(self) -> str:
+        return "\n".join([self.text.strip(), *(f"{name} = {self.expressions[name]}" for name in self.order)])
+
+
+def _run(program: list[Step], scope: Mapping[str, Any]) -> Any:
+    stack: list[Any] = []
+    for kind, text, _, count in program:
+        if kind == "apply":
+            stack[-count:] = [_OPERATIONS[text](*stack[-count:])]
+        else:
+            stack.append(scope[text] if kind == "name" else np.float64(text))
+    return stack[0]

@@ -1,0 +1,90 @@
+"""Reading one number from what an external program wrote."""
+
+import json
+import re
+from dataclasses import dataclass
+
+from ..errors import InputError, choice
+
+# Fortran writes 1.5D+03, and drops the letter from a three-digit exponent: 1.5-103.
+_EXPONENT = r"[eEdDqQ][-+]?\d+|[-+]\d{3}(?![\d.])"
+_NUMBER = re.compile(rf"(?P<digits>[-+]?(?:\d+\.?\d*|\.\d+))(?P<exponent>{_EXPONENT})?")
+_TOKEN = re.compile(rf"[\s=:]*({_NUMBER.pattern}|\S+)")
+
+
+class Unreadable(Exception):
+    """The output holds no single usable number."""
+
+
+@dataclass(frozen=True)
+class Readout:
+    """Where the output is: in `file` or on standard output; all of it, a `pattern`'s match, or a `json` key."""
+
+    file: str | None = None
+    pattern: str | None = None
+    json: str | None = None
+    match: str = "only"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "match", choice(self.match, ("only", "first", "last"), "match"))
+        if self.pattern is not None and self.json is not None:
+            raise InputError("give the output's pattern or its json key, not both")
+        try:
+            groups = re.compile(self.pattern or "").groups
+        except re.error as error:
+            raise InputError(f"the output pattern is not a valid regular expression: {error}") from None
+        if groups > 1:
+            raise InputError("the output pattern may have one group; write the others as (?:...)")
+
+    def read(self, text: str) -> float:
+        if self.json is not None:
+            return _from_json(text, self.json)
+        if self.pattern is None:
+            if len(text.split()) != 1:
+                raise Unreadable("the output is not a single number; say where it is with a pattern or a json key")
+            return to_number(text)
+        found = [_matched_text(match) for match in re.finditer(self.pattern, text, re.MULTILINE)]
+        if not found:
+            raise Unreadable(f"the pattern '{self.pattern}' matches nothing in the output")
+        if self.match == "only" and len(set(found)) > 1:
+            raise Unreadable(f'the pattern matches {len(found)} different values; set match = "first" or "last"')
+        return to_number(found[0 if self.match == "first" else -1])
+
+
+def _matched_text(match: re.Match[str]) -> str:
+    """The group, or without one the number after the match."""
+    found = match if match.re.groups else _TOKEN.match(match.string, match.end())
+    if found is None or found[1] is None:
+        return ""
+    text, rest = found[1], match.string[found.end(1) : found.end(1) + 12]
+    if text.lstrip("+-").isdigit() and re.match(r"[.,]\d", rest):
+        return text + rest.split()[0] if rest[0] == "," else text + "..."
+    # A group such as [\d.]+ would otherwise drop the sign or the exponent without a sign of trouble.
+    if text[:1].isdigit() and re.search(r"(^|[\s=:])-$", match.string[max(0, found.start(1) - 2) : found.start(1)]):
+        text = "-" + text
+    exponent = re.match(_EXPONENT, rest)
+    return text + exponent[0] if exponent and not re.search("[eEdDqQ]", text) else text
+
+
+def to_number(text: str) -> float:
+    """A number as C, Python or Fortran prints it."""
+    text = text.strip()
+    if match := _NUMBER.fullmatch(text):
+        return float(f"{match['digits']}e{(match['exponent'] or '0').lstrip('eEdDqQ')}")
+    if text.lower().lstrip("+-") in ("inf", "infinity"):
+        return float(text)
+    raise Unreadable(f"the output {text[:60]!r} is not a number")
+
+
+def _from_json(text: str, key: str) -> float:
+    # Programs often print a log before the JSON.
+    starts = [0, *(match.start() for match in re.finditer(r"^[{\[]", text, re.MULTILINE))]
+    for start in starts[:1] + starts[:0:-1][:50]:
+        try:
+            value, _ = json.JSONDecoder().raw_decode(text[start:].lstrip())
+            for part in [key] if isinstance(value, dict) and key in value else key.split("."):
+                value = value[int(part)] if isinstance(value, list) else value[part]
+        except (ValueError, LookupError, TypeError):
+            continue
+        return to_number(str(value))
+    raise Unreadable(f"the output is not JSON with the key '{key}'")

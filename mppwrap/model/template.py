@@ -1,0 +1,49 @@
+"""Input templates, in which `{{name}}` or `{{name:.12e}}` stands for a value."""
+
+import codecs
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from ..errors import InputError, suggest
+from ..files import read_bytes
+
+_FIELD = re.compile(r"\{\{\s*([^{}:\n]+?)\s*(?::([^{}\n]*))?\}\}")
+
+
+class Template:
+    """Everything outside the fields is written back byte for byte."""
+
+    def __init__(self, text: str, label: str, encoding: str = "utf-8") -> None:
+        self.text = text
+        self.label = label
+        self.encoding = encoding
+
+    @classmethod
+    def load(cls, path: Path) -> "Template":
+        data = read_bytes(path, 1_000_000_000)
+        encoding = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}.get(data[:2], "utf-8")
+        try:
+            return cls(data.decode(encoding, "surrogateescape"), path.name, encoding)
+        except UnicodeDecodeError:
+            raise InputError(f"{path} is not valid {encoding} text") from None
+
+    def used_names(self, known: Sequence[str]) -> set[str]:
+        for field in _FIELD.finditer(self.text):
+            fault = None if field[1] in known else f"unknown name '{field[1]}'. {suggest(field[1], known)}"
+            try:
+                format(1.5, field[2] or "")
+            except ValueError:
+                fault = f"'{field[2]}' is not a number format, such as .12e"
+            if fault:
+                line = self.text.count("\n", 0, field.start()) + 1
+                raise InputError(f"{self.label}, line {line}: {fault}")
+        return {field[1] for field in _FIELD.finditer(self.text)}
+
+    def fill(self, values: Mapping[str, float]) -> str:
+        """Without a format, a value has every digit needed to read the same number back."""
+        return _FIELD.sub(lambda field: format(values[field[1]], field[2] or ""), self.text)
+
+    def write(self, path: Path, values: Mapping[str, float]) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(self.fill(values).encode(self.encoding, "surrogateescape"))

@@ -1,0 +1,117 @@
+"""Where calls run: local processes or threads, the user's executor, or a Dask cluster."""
+
+import functools
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+import cloudpickle
+
+from ..errors import InputError
+from ..interrupts import mask_interrupts
+
+#: Jobs that forked workers inherit, so that they need not be pickled.
+_inherited: dict[str, Callable[..., Any]] = {}
+
+
+def all_cores() -> int:
+    """The cores that this process may use, within a container's quota too."""
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
+class Pool:
+    """Runs one job with many arguments, on `executor` or on local workers of its own."""
+
+    def __init__(self, job: Callable[..., Any], workers: int, executor: Executor | None, threads: bool) -> None:
+        self._key = uuid.uuid4().hex
+        self._owned = executor is None
+        self._call = job
+        if executor is None and threads:
+            executor = ThreadPoolExecutor(workers)
+        elif executor is None and sys.platform == "linux" and threading.active_count() == 1:
+            # Forking starts at once, and is safe while no other thread can hold a lock.
+            _inherited[self._key] = job
+            context = multiprocessing.get_context("fork")
+            executor = ProcessPoolExecutor(workers, context, initializer=_start_worker, initargs=(os.getpid(),))
+            self._call = functools.partial(_run_inherited, self._key)
+        elif not isinstance(executor, ThreadPoolExecutor):
+            self._call = functools.partial(_run_pickled, _pickle(job))
+        if executor is None:
+            import loky
+
+            executor = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
+        self._executor: Executor = executor
+
+    def submit(self, argument: Any) -> Future[Any]:
+        # Workers start here and inherit the mask, so Ctrl-C reaches the main thread alone.
+        with mask_interrupts(self._owned), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*multi-threaded, use of fork", DeprecationWarning)  # Idle BLAS threads.
+            return self._executor.submit(self._call, argument)
+
+    def close(self) -> None:
+        """End our own workers, with whatever they are still running."""
+        _inherited.pop(self._key, None)
+        if not self._owned:
+            return
+        if isinstance(self._executor, ThreadPoolExecutor | ProcessPoolExecutor):
+            for process in list((getattr(self._executor, "_processes", None) or {}).values()):
+                process.kill()
+            self._executor.shutdown(cancel_futures=True)
+        else:
+            self._executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
+
+
+def _pickle(job: Callable[..., Any]) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(job))
+    except Exception as error:
+        raise InputError(f"the model cannot be sent to worker processes ({error}); use workers=1") from None
+
+
+def _start_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+def _run_inherited(key: str, argument: Any) -> Any:
+    return _inherited[key](argument)
+
+
+_unpickle = functools.lru_cache(maxsize=4)(cloudpickle.loads)
+
+
+def _run_pickled(job: bytes, argument: Any) -> Any:
+    return _unpickle(job)(argument)
+
+
+@contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    """An executor on the Dask scheduler at `address`, which runs again the calls of a worker that is lost."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('a scheduler needs the dask extra: pip install ".[dask]" in a clone of mppwrap') from None
+    try:
+        with mask_interrupts():
+            client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)

@@ -1,0 +1,1 @@
+"""What is asked: variables, dependence, the failure event and the map to standard space."""
