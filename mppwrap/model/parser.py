@@ -166,7 +166,9 @@ class _Parser:
         self.close()
         least, most = ARITY[name]
         if not least <= count <= most:
-            self.refuse(f"{name} takes {least if least == most else f'{least} or {most}'} argument(s), not {count}", token)
+            self.refuse(
+                f"{name} takes {least if least == most else f'{least} or {most}'} argument(s), not {count}", token
+            )
         self.apply(token, count, name)
 
     def close(self) -> None:

@@ -19,6 +19,8 @@ import cloudpickle
 from ..errors import InputError
 from ..interrupts import mask_interrupts
 
+#: The name of threads that wait, holding no lock, whenever the model is called.
+PARKED = "mppwrap-parked"
 #: Jobs that forked workers inherit, so that they need not be pickled.
 _inherited: dict[str, Callable[..., Any]] = {}
 
@@ -39,7 +41,7 @@ class Pool:
         self._call = job
         if executor is None and threads:
             executor = ThreadPoolExecutor(workers)
-        elif executor is None and sys.platform == "linux" and threading.active_count() == 1:
+        elif executor is None and sys.platform == "linux" and _alone():
             # Forking starts at once, and is safe while no other thread can hold a lock.
             _inherited[self._key] = job
             context = multiprocessing.get_context("fork")
@@ -70,6 +72,10 @@ class Pool:
             self._executor.shutdown(cancel_futures=True)
         else:
             self._executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
+
+
+def _alone() -> bool:
+    return sum(thread.name != PARKED for thread in threading.enumerate()) == 1
 
 
 def _pickle(job: Callable[..., Any]) -> bytes:

@@ -91,7 +91,9 @@ FAMILIES = {
     "beta": Family(("alpha", "beta"), ot.Beta, _beta, {"lower": 0.0, "upper": 1.0}),
     "exponential": Family(("rate", "location"), ot.Exponential, lambda m, s: (1 / s, m - s)),
     "triangular": Family(("lower", "mode", "upper"), ot.Triangular, lambda m, s: (m - 6**0.5 * s, m, m + 6**0.5 * s)),
-    "student": Family(("location", "scale"), lambda at, scale, dof: ot.Student(dof, at, scale), _student, {"dof": None}),
+    "student": Family(
+        ("location", "scale"), lambda at, scale, dof: ot.Student(dof, at, scale), _student, {"dof": None}
+    ),
 }
 _ALIASES = {"gaussian": "normal", "gumbel-max": "gumbel", "student-t": "student"}
 
@@ -109,7 +111,9 @@ def _is_distribution(value: Any) -> bool:
     return isinstance(value, type) and issubclass(value, ot.DistributionImplementation) and value.__name__[0] != "_"
 
 
-def build_marginal(name: str, given: Mapping[str, Any], bounds: tuple[float, float] | None) -> tuple[Marginal | float, Parameters]:
+def build_marginal(
+    name: str, given: Mapping[str, Any], bounds: tuple[float, float] | None
+) -> tuple[Marginal | float, Parameters]:
     """The distribution, or the value of a variable without spread, and its native parameters."""
     try:
         with quiet():
@@ -123,7 +127,9 @@ def build_marginal(name: str, given: Mapping[str, Any], bounds: tuple[float, flo
     return made, native
 
 
-def _build(name: str, given: Mapping[str, Any], bounds: tuple[float, float] | None) -> tuple[Marginal | float, Parameters]:
+def _build(
+    name: str, given: Mapping[str, Any], bounds: tuple[float, float] | None
+) -> tuple[Marginal | float, Parameters]:
     if name == "constant":
         _check_keys(name, given, ["value"], ["value"])
         return finite(given["value"], "value"), {}

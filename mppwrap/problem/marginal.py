@@ -26,7 +26,9 @@ _QUANTILES: dict[str, Callable[..., Array]] = {
     "Exponential": lambda a, b, rate, shift: shift + b / rate,
     "Rayleigh": lambda a, b, scale, shift: shift + scale * np.sqrt(2 * b),
     "Pareto": lambda a, b, scale, shape, shift: shift + scale * np.exp(b / shape),
-    "Uniform": lambda a, b, low, high: np.where(a > b, low + (high - low) * np.exp(-a), high - (high - low) * np.exp(-b)),
+    "Uniform": lambda a, b, low, high: np.where(
+        a > b, low + (high - low) * np.exp(-a), high - (high - low) * np.exp(-b)
+    ),
     "Student": lambda a, b, dof, mu, sigma: mu + sigma * np.sign(a - b) * stdtrit(dof, np.exp(-np.maximum(a, b))),
 }
 
@@ -65,8 +67,18 @@ class Marginal(ABC):
         return x
 
     def to_normal(self, x: Array) -> Array:
+        """The normal scores of `x`; infinite outside the range of the distribution."""
         below, above = self.probability(x), self.probability(x, upper=True)
-        return np.where(below < above, ndtri(below), -ndtri(above))
+        z = np.where(below < above, ndtri(below), -ndtri(above))
+        far = ~(np.abs(z) < 7)
+        if far.any():  # Distribution functions are cut off or lose their digits here, so invert the quantile.
+            low, high = np.full(far.sum(), -FARTHEST), np.full(far.sum(), FARTHEST)
+            for _ in range(50):
+                middle = (low + high) / 2
+                short = self.from_normal(middle) < x[far]
+                low, high = np.where(short, middle, low), np.where(short, high, middle)
+            z[far] = np.where(np.abs(low) > FARTHEST - 1e-9, np.copysign(np.inf, low), low)
+        return z
 
 
 class OpenTurnsMarginal(Marginal):

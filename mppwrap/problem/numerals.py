@@ -31,7 +31,9 @@ def looks_numeric(cell: Any) -> bool:
     return any(_parse(cell, mark) is not None for mark in ".,")
 
 
-def to_numbers(cells: Sequence[tuple[str, Any]], decimal: str | None, separator: str, others: Sequence[Any]) -> list[float]:
+def to_numbers(
+    cells: Sequence[tuple[str, Any]], decimal: str | None, separator: str, others: Sequence[Any]
+) -> list[float]:
     """The values of a column's cells, each given with its place. One decimal mark must fit them all."""
     readings = {mark: [_parse(cell, mark) for _, cell in cells] for mark in decimal or ".,"}
     whole = {mark: [v for v in values if v is not None] for mark, values in readings.items() if None not in values}

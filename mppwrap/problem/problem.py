@@ -88,7 +88,11 @@ class Problem:
         return BoundModel(self.model, tuple(self.variables), self.inputs.names, fixed | self.constants, self.on_error)
 
     def changed(
-        self, *, limits: Sequence[Limit] = (), model: Model | None = None, variables: Mapping[str, Variable] | None = None
+        self,
+        *,
+        limits: Sequence[Limit] = (),
+        model: Model | None = None,
+        variables: Mapping[str, Variable] | None = None,
     ) -> "Problem":
         """A copy with other limits, another model, or some variables replaced."""
         other = copy.copy(self)
@@ -112,7 +116,9 @@ class Problem:
             other.constants = {**self.constants, owner: value}
             return other
         old = self.variables[owner]
-        return self.changed(variables={owner: old.with_mean(value) if moment == "mean" else old.with_moments(old.mean, value)})
+        return self.changed(
+            variables={owner: old.with_mean(value) if moment == "mean" else old.with_moments(old.mean, value)}
+        )
 
     def _find_parameter(self, name: str) -> tuple[str, str]:
         fixed = [*self.constants, *(key for key in self.variables if key not in self.inputs.names)]

@@ -100,7 +100,9 @@ def _sheets(data: bytes, path: Path, sheet: str | None) -> Iterator[_Grid]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # About styles and extensions, which hold no data.
-            values, formulas = (openpyxl.load_workbook(io.BytesIO(data), True, data_only=only) for only in (True, False))
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(data), True, data_only=only) for only in (True, False)
+            )
             names = [page.title for page in values.worksheets]
             if sheet is not None and _key(sheet) not in map(_key, names):
                 raise InputError(f"{path.name} has no sheet '{sheet}'. {suggest(sheet, names)}")

@@ -1,0 +1,1 @@
+"""The methods, one to a file: a problem goes in, and frozen results come out."""

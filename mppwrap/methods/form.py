@@ -1,0 +1,18 @@
+"""The first-order reliability method: the tangent plane at the most probable point."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from .limit_state import LimitState
+from .result import Result
+from .search.approximation import Claim, approximate
+from .search.finder import Finder
+from .settings import Settings
+
+
+def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
+    return approximate("form", _claim, g, settings, rng)
+
+
+def _claim(finder: Finder) -> Claim:
+    return Claim(float(ndtr(-finder.points[0].beta)), finder.points[:1])

@@ -1,0 +1,109 @@
+"""The model as every method sees it: a margin over standard normal space."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import openturns as ot
+
+from ..errors import ModelError
+from ..model.base import Array, show_point
+from ..model.evaluator import Evaluator
+from ..problem.inputs import Inputs
+from ..problem.limit import Limit
+from .lockstep import current_task, together
+
+T = TypeVar("T")
+HUGE = 1e150
+_KEPT_FOR_PLOTS = 20_000
+
+
+class LimitState:
+    """Maps rows of `u` to margins: negative where the design fails, NaN where the model has no output."""
+
+    def __init__(self, inputs: Inputs, limit: Limit, evaluator: Evaluator, undefined_is_safe: bool = False) -> None:
+        self.inputs = inputs
+        self.limit = limit
+        self.evaluator = evaluator
+        self.dimension = inputs.dimension
+        self._undefined_is_safe = undefined_is_safe
+        self._first_call = evaluator.calls
+        #: The nearest point without an output, and why it has none.
+        self.undefined: tuple[Array, str] | None = None
+        self.lowest_margin = math.inf
+        self._evaluated: list[Array] = []
+
+    @property
+    def calls(self) -> int:
+        return self.evaluator.calls - self._first_call
+
+    @property
+    def remaining(self) -> float:
+        return self.evaluator.remaining
+
+    def __call__(self, u: Array, side: Limit | None = None) -> Array:
+        """The margin to the limit, or to one `side` of it."""
+        task = current_task()
+        y = task.ask(u) if task else self._outputs(u)
+        margin = np.clip((side or self.limit).margin(y), -HUGE, HUGE)
+        return np.where(np.isnan(margin), HUGE, margin) if self._undefined_is_safe else margin
+
+    def together(self, works: Sequence[Callable[[], T]]) -> list[T]:
+        """Run works that call this limit state, batching their calls. Every OpenTURNS `run()` goes through here."""
+        return together(self._outputs, works)
+
+    def _outputs(self, u: Array) -> Array:
+        if not len(u):
+            return np.empty(0)
+        x = self.inputs.to_physical(u)
+        outcome = self.evaluator(x)
+        margin = self.limit.margin(outcome.values)
+        undefined = np.isnan(margin)
+        if undefined.any():
+            radii = np.where(undefined, np.linalg.norm(u, axis=1), np.inf)
+            i = int(radii.argmin())
+            if self.undefined is None or radii[i] < np.linalg.norm(self.undefined[0]):
+                self.undefined = u[i].copy(), self.evaluator.model.explain(x[i], outcome.errors.get(i))
+        self.lowest_margin = min(self.lowest_margin, margin[~undefined].min(initial=math.inf))
+        if self.dimension == 2 and self.calls < _KEPT_FOR_PLOTS:
+            self._evaluated.append(np.column_stack([u, margin]))
+        return outcome.values
+
+    def undefined_error(self) -> ModelError:
+        why = self.undefined[1] if self.undefined else "The model has no output."
+        return undefined_error(why)
+
+    def show(self, u: Array) -> str:
+        """A point in physical units, by the variables that are farthest from their medians."""
+        x = self.inputs.to_physical(u[None])[0]
+        return show_point({self.inputs.names[i]: float(f"{x[i]:.4g}") for i in sorted(np.argsort(-np.abs(u))[:6])})
+
+    def evaluated(self, most: int = 500) -> tuple[tuple[float, float, float], ...]:
+        rows = np.vstack([np.empty((0, 3)), *self._evaluated])
+        rows = rows[np.isfinite(rows[:, 2])]
+        kept = rows[:: max(1, math.ceil(len(rows) / most))].tolist()
+        return tuple((round(a, 3), round(b, 3), float(f"{margin:.4g}")) for a, b, margin in kept)
+
+
+def undefined_error(why: str) -> ModelError:
+    return ModelError(
+        f"{why}\nA point without an output is never counted as safe. Mend the model, truncate the input, "
+        'or set on_error to "failure" or "bounds".',
+        "undefined-output",
+    )
+
+
+def fails(margin: Array) -> Array:
+    """Whether each point fails. One without an output does."""
+    return ~(margin >= 0)
+
+
+def standard_event(function: Callable[[Array], Array], dimension: int, **derivatives: Any) -> Any:
+    """The OpenTURNS event `function(u) < 0` for standard normal `u`."""
+
+    def sample(points: Any) -> Any:
+        return ot.Sample(np.ascontiguousarray(function(np.array(points, dtype=float))[:, None]))
+
+    wrapped = ot.PythonFunction(dimension, 1, lambda point: sample([point])[0], sample, **derivatives)
+    return ot.ThresholdEvent(ot.CompositeRandomVector(wrapped, ot.RandomVector(ot.Normal(dimension))), ot.Less(), 0.0)

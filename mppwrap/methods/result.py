@@ -1,0 +1,82 @@
+"""What a method returns."""
+
+import html
+from dataclasses import dataclass, field
+
+from ..problem.limit import Limit
+
+Threshold = float | tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A reason not to trust a result as it stands. The `code` is stable; the message may be reworded."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class DesignPoint:
+    """A point of the limit state that is locally nearest to the origin of standard space.
+
+    `beta` is negative when the origin fails. `importance` holds each variable's share, summing to 1;
+    `direction` is its signed root, positive when a higher value leads toward failure.
+    `slope` is the rate of change of the output along the normal `alpha`, per standard deviation.
+    """
+
+    beta: float
+    x: dict[str, float]
+    u: tuple[float, ...]
+    alpha: tuple[float, ...] = ()
+    importance: dict[str, float] = field(default_factory=dict)
+    direction: dict[str, float] = field(default_factory=dict)
+    slope: float | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """One method's answer at one threshold. `status` is "ok", "warning" or "failed"; a failed one has no `pf`."""
+
+    method: str = ""
+    threshold: Threshold = 0.0
+    status: str = "ok"
+    pf: float | None = None
+    beta: float | None = None
+    #: The 95% interval of a sampling estimate.
+    interval: tuple[float, float] | None = None
+    cov: float | None = None
+    #: Every model evaluation that the result needed, whether or not a cache served it.
+    calls: int = 0
+    design_points: tuple[DesignPoint, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+    failure: str = "below"
+    samples: int | None = None
+    failed_calls: int = 0
+    #: What the method did, in words.
+    steps: tuple[str, ...] = ()
+    details: dict[str, float | None] = field(default_factory=dict)
+    #: Rows of calls, estimate, and the ends of its interval.
+    convergence: tuple[tuple[int, float, float, float], ...] = field(default=(), repr=False)
+    #: For two inputs, some of the evaluated points: rows of u1, u2 and the margin to the threshold.
+    evaluated: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
+
+    @property
+    def limit(self) -> Limit:
+        return Limit.of(self.failure, self.threshold)
+
+    def __str__(self) -> str:
+        head = f"{self.method}, output {self.limit}: "
+        if self.pf is None:
+            head += "no probability"
+        else:
+            head += f"Pf = {self.pf:.4g}" + ("" if self.beta is None else f", beta = {self.beta:.4f}")
+            if self.interval:
+                head += f", 95% interval {self.interval[0]:.3g} to {self.interval[1]:.3g}"
+        notices = [f"  [{notice.code}] {notice.message}" for notice in self.warnings]
+        return "\n".join([f"{head} ({self.status}, {self.calls:,} calls)", *notices])
+
+    def _repr_html_(self) -> str:
+        head, *notices = map(html.escape, str(self).split("\n"))
+        items = "".join(f"<li>{line}</li>" for line in (*notices, *map(html.escape, self.steps)))
+        return f'<div class="tex2jax_ignore mathjax_ignore"><strong>{head}</strong><ul>{items}</ul></div>'

@@ -1,0 +1,130 @@
+"""Runs a method at each threshold, and applies the guards that every method needs."""
+
+import contextlib
+import math
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..errors import AnalysisError, BudgetExhausted
+from ..model.evaluator import Evaluator
+from ..problem.limit import Limit
+from ..problem.problem import Problem
+from ..runtime import quiet, seeded
+from .limit_state import LimitState
+from .result import Notice, Result
+from .search.rays import pull_in
+from .settings import Settings
+
+Solver = Callable[[LimitState, Settings, np.random.Generator], Result]
+#: A region without outputs is left aside when its probability is below this share of Pf.
+NEGLIGIBLE = 0.01
+
+
+def run_each(method: str, solve: Solver, problem: Problem, settings: Settings, default_budget: float) -> list[Result]:
+    """One result for each limit. `max_calls` is shared among them; without it each gets `default_budget`."""
+    results = []
+    with Evaluator(problem.bound_model(), settings.resources, method) as evaluator, quiet():
+        for index, limit in enumerate(problem.limits):
+            share = default_budget
+            if settings.max_calls is not None:
+                share = (settings.max_calls - evaluator.calls) // (len(problem.limits) - index)
+            with evaluator.budget(share):
+                results.append(_solve_guarded(method, solve, problem, limit, evaluator, settings))
+    return results
+
+
+def _solve_guarded(
+    method: str, solve: Solver, problem: Problem, limit: Limit, evaluator: Evaluator, settings: Settings
+) -> Result:
+    failed_before, budget = evaluator.failed_calls, evaluator.remaining
+
+    def attempt(g: LimitState) -> Result:
+        rng = np.random.default_rng([settings.seed, zlib.crc32(method.encode())])
+        try:
+            with seeded(int(rng.integers(2**32))):
+                result = solve(g, settings, rng)
+            return _judge_undefined(g, result) if problem.on_error == "stop" else result
+        except BudgetExhausted:
+            why = f"The budget of {budget:,.0f} calls ran out before there was an estimate. Raise max_calls."
+            return Result(warnings=(Notice("budget-exhausted", why),))
+        except AnalysisError as error:
+            notices = [Notice(error.code, str(error))]
+            if g.undefined and error.code != "undefined-output":
+                notices.append(Notice("undefined-output", g.undefined[1]))
+            return Result(warnings=tuple(notices))
+
+    g = LimitState(problem.inputs, limit, evaluator)
+    result = attempt(g)
+    failed = evaluator.failed_calls - failed_before
+    if failed and problem.on_error != "stop" and result.pf is not None:
+        if problem.on_error == "bounds":
+            other = attempt(LimitState(problem.inputs, limit, evaluator, undefined_is_safe=True))
+            low = min((other.interval or [other.pf or 0.0])[0], result.pf)
+            result = replace(result, interval=(low, (result.interval or [result.pf])[-1]))
+            failed = evaluator.failed_calls - failed_before
+        notice = failed_calls_notice(failed, problem.on_error, g.undefined[1] if g.undefined else "")
+        result = replace(result, warnings=(*result.warnings, notice))
+    return finish(replace(result, calls=g.calls, failed_calls=failed, evaluated=g.evaluated()), method, problem, limit)
+
+
+def _judge_undefined(g: LimitState, result: Result) -> Result:
+    """Searches reach far out, where a model may well be undefined. Refuse only if such a region is likely."""
+    if g.undefined is None or result.pf is None:
+        return result
+    with contextlib.suppress(BudgetExhausted):
+        pull_in(lambda u: np.isnan(g(u)), g.undefined[0])
+    distance = float(np.linalg.norm(g.undefined[0]))
+    if ndtr(-distance) > NEGLIGIBLE * result.pf:
+        raise g.undefined_error()
+    step = f"The model has no output {distance:.1f} standard deviations out, too far to matter. {g.undefined[1]}"
+    return replace(result, steps=(*result.steps, step))
+
+
+def failed_calls_notice(count: int, policy: str, example: str) -> Notice:
+    treatment = "were counted as failures"
+    if policy == "bounds":
+        treatment = "are failures for Pf and the upper end of the interval, and safe for its lower end"
+    return Notice("failed-calls", f"{count:,} call(s) gave no output. They {treatment}. {example}".strip())
+
+
+def finish(result: Result, method: str, problem: Problem, limit: Limit) -> Result:
+    """Fill in what follows from the rest: the labels, beta, the warnings about inputs, and the status."""
+    warnings = (*result.warnings, *_input_notices(problem, result))
+    beta = result.beta
+    if beta is None and result.pf is not None:
+        beta = float(-ndtri(result.pf))
+    return replace(
+        result,
+        method=method,
+        threshold=limit.threshold,
+        failure=limit.kind,
+        status="failed" if result.pf is None else "warning" if warnings else "ok",
+        beta=beta + 0.0 if beta is not None and math.isfinite(beta) else None,
+        warnings=warnings,
+    )
+
+
+def _input_notices(problem: Problem, result: Result) -> list[Notice]:
+    if not result.design_points:
+        return []
+    point = result.design_points[0]
+    notices = []
+    if names := [n for n in problem.inputs.unresolved(np.array(point.u)) if point.importance[n] > 1e-4]:
+        why = (
+            f"The distribution of {', '.join(names[:5])} cannot be computed accurately as far out as the design point."
+        )
+        notices.append(Notice("tail-accuracy", why))
+    for name, x in point.x.items():
+        if fit := problem.variables[name].fit:
+            low, high = fit.values[0], fit.values[-1]
+            if max(low - x, x - high) > 0.5 * np.std(fit.values):
+                why = (
+                    f"At the design point {name} = {x:.4g}, far outside its {len(fit.values):,} measurements "
+                    f"({low:.4g} to {high:.4g}). Pf rests on the fitted family's tail; try another family too."
+                )
+                notices.append(Notice("beyond-data", why))
+    return notices

@@ -1,0 +1,1 @@
+"""Finding and checking design points in standard space."""

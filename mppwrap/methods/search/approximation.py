@@ -1,0 +1,183 @@
+"""What FORM, SORM and multi-point FORM share: find the design points, approximate, and give a verdict."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ...errors import AnalysisError, BudgetExhausted, InputError, finite, suggest
+from ...model.base import Array
+from ...problem.inputs import Inputs
+from ..limit_state import LimitState
+from ..result import DesignPoint, Notice, Result
+from ..settings import Settings
+from .finder import Finder
+from .local import Point
+from .planes import paraboloid_probability, union_probability
+from .rays import norms
+from .surface import Surface
+from .verdict import Evidence, check_elsewhere, check_lines, judge
+
+
+@dataclass(frozen=True)
+class Claim:
+    """An approximation of the probability on the far side of the limit state, and the points that it rests on."""
+
+    probability: float
+    points: list[Point]
+    #: The same probability by other formulas.
+    variants: dict[str, float | None] = field(default_factory=dict)
+
+
+def start_point(inputs: Inputs, settings: Settings) -> Array | None:
+    """The user's starting point in standard space. A variable that is not named starts at its median."""
+    if not settings.start:
+        return None
+    z = np.zeros(inputs.dimension)
+    for name, value in settings.start.items():
+        if name not in inputs.names:
+            raise InputError(f"start: '{name}' is not a random variable. {suggest(str(name), inputs.names)}")
+        i = inputs.names.index(name)
+        z[i] = inputs.marginals[i].to_normal(np.array([finite(value, f"start: {name}")]))[0]
+        if not np.isfinite(z[i]):
+            raise InputError(f"start: {name} = {value} is outside the range of its distribution")
+    return inputs.dependence.from_scores(z[None])[0]
+
+
+def describe(finder: Finder) -> list[DesignPoint]:
+    """The finder's points as a result reports them."""
+    inputs, sign = finder.surface.g.inputs, finder.surface.sign
+
+    def named(values: Array) -> dict[str, float]:
+        return dict(zip(inputs.names, (values + 0.0).tolist(), strict=True))
+
+    described = []
+    for point in finder.points:
+        alpha = sign * point.alpha
+        gamma = inputs.influence(point.u, alpha)
+        x = named(inputs.to_physical(point.u[None])[0])
+        u, normal = tuple(point.u.tolist()), tuple(alpha.tolist())
+        described.append(DesignPoint(sign * point.beta, x, u, normal, named(gamma**2), named(gamma), point.slope))
+    return described
+
+
+def find_design_points(g: LimitState, settings: Settings, notices: list[Notice]) -> list[Finder]:
+    """A finder with at least one point for each side of the limit that can be reached."""
+    finders = []
+    sides = g.limit.sides()
+    start = start_point(g.inputs, settings)
+    for index, side in enumerate(sides):
+        with g.evaluator.budget(g.remaining / (len(sides) - index)):
+            finder = Finder(Surface(g, side), settings.solver)
+            finders.append(finder)
+            try:
+                finder.first(start)
+                if settings.search == "global":
+                    finder.everywhere()
+            except BudgetExhausted:
+                if not finder.points:
+                    raise
+                why = f"The budget ran out after {finder.searches} search(es), so a nearer design point may exist."
+                notices.append(Notice("budget-exhausted", f"{why} Raise max_calls."))
+    for finder in finders:
+        crossed = finder.surface.is_beyond(finder.values).any()
+        doubtful = crossed or settings.search == "single" or finder.surface.sign < 0
+        if not finder.points and (doubtful or not any(other.points for other in finders)):
+            raise _not_found(finder, crossed, settings)
+    return [finder for finder in finders if finder.points]
+
+
+def _not_found(finder: Finder, crossed: bool, settings: Settings) -> AnalysisError:
+    if settings.search == "single" or crossed:
+        why = "ended on a saddle" if finder.saddles else "did not converge"
+        hint = (
+            "Try the global search, or auto." if settings.search == "single" else "Run auto, which needs no gradient."
+        )
+        return AnalysisError(
+            f"The search for a design point {why}, so there is no probability. {hint}", "not-converged"
+        )
+    state = "failed" if finder.surface.sign > 0 else "was safe"
+    return AnalysisError(
+        f"No design point was found in {finder.searches} searches, and no probe {state}. "
+        "The limit may be out of reach, or the output flat. Run auto for a bound.",
+        "no-design-point",
+    )
+
+
+def approximate(
+    method: str, claim: Callable[[Finder], Claim], g: LimitState, settings: Settings, rng: np.random.Generator
+) -> Result:
+    notices: list[Notice] = []
+    finders = find_design_points(g, settings, notices)
+    evidence = [Evidence(finder.surface.sign) for finder in finders]
+    claims = [claim(finder) for finder in finders]
+    searched = g.calls
+    try:
+        for i, (finder, seen) in enumerate(zip(finders, evidence, strict=True)):
+            if settings.check:
+                count = len(finder.points)
+                check_elsewhere(finder, rng, seen, adopt=settings.search == "global")
+                if len(finder.points) > count:
+                    claims[i] = claim(finder)
+                check_lines(finder.surface, claims[i].points, claims[i].probability, rng, seen)
+            elif method == "form":
+                seen.shape = paraboloid_probability(finder.points[0]) - claims[i].probability
+    except BudgetExhausted:
+        notices.append(Notice("unchecked", "The budget left no calls to check the approximation. Raise max_calls."))
+    for finder, claimed, seen in zip(finders, claims, evidence, strict=True):
+        _add_free_evidence(finder, claimed, seen)
+
+    def failing(far_sides: list[float]) -> float:
+        return min(1.0, sum(q if f.surface.sign > 0 else 1 - q for f, q in zip(finders, far_sides, strict=True)))
+
+    pf = failing([claimed.probability for claimed in claims])
+    verdict, rough = judge(pf, evidence, method)
+    details: dict[str, float | None] = {
+        "check_calls": g.calls - searched,
+        "check_pf": rough if settings.check else None,
+    }
+    for name in claims[0].variants:
+        values = [q for claimed in claims if (q := claimed.variants[name]) is not None]
+        details[name] = failing(values) if len(values) == len(claims) else None
+    points = sorted((point for finder in finders for point in describe(finder)), key=lambda point: abs(point.beta))
+    steps = [
+        f"{sum(f.searches for f in finders)} search(es) found {len(points)} design point(s) in {searched:,} calls."
+    ]
+    if any(finder.surface.noise > 1e-6 for finder in finders):
+        steps.append(f"The output is rounded or noisy, so gradients used a step of {finders[0].surface.step:.2g}.")
+    if len(finders) < len(g.limit.sides()):
+        steps.append("The other end of the interval was never reached, and adds nothing.")
+    steps.append(
+        f"Checking the approximation took {g.calls - searched} calls." if settings.check else "It was not checked."
+    )
+    # One side's probability keeps its digits when Pf is nearly 1.
+    beta = -finders[0].surface.sign * float(ndtri(claims[0].probability)) if len(finders) == 1 else None
+    return Result(
+        pf=pf,
+        beta=beta,
+        design_points=tuple(points),
+        warnings=(*notices, *verdict),
+        steps=tuple(steps),
+        details=details,
+    )
+
+
+def _add_free_evidence(finder: Finder, claimed: Claim, into: Evidence) -> None:
+    nearest = finder.points[0]
+    into.kink = any(p.kink and ndtr(-p.beta) > 0.1 * ndtr(-nearest.beta) for p in claimed.points)
+    into.continuum = finder.continuum() >= 3
+    if len(claimed.points) < len(finder.points):
+        into.other_betas = [point.beta for point in finder.points[1:]]
+        # Each counts by its own curvature, less what it shares with the other planes.
+        planes = sum(ndtr(-beta) for beta in into.other_betas)
+        added = union_probability(finder.points, 20_000) - ndtr(-nearest.beta)
+        curved = sum(max(paraboloid_probability(p), min(1, _scale(claimed)) * ndtr(-p.beta)) for p in finder.points[1:])
+        into.others = float(added / planes * curved) if planes > 0 else 0.0
+    if any(norms(p.u) < nearest.beta for p in finder.saddles):
+        into.stray, into.stray_place = math.inf, finder.surface.g.show(finder.saddles[0].u)
+
+
+def _scale(claimed: Claim) -> float:
+    return float(claimed.probability / max(ndtr(-claimed.points[0].beta), 1e-320))

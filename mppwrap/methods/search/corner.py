@@ -1,0 +1,54 @@
+"""Finishing a search that stalls where smooth pieces of the limit state meet, as in a parallel system.
+
+Both OpenTURNS solvers assume one smooth surface. Here each piece gets its own tangent plane.
+"""
+
+import numpy as np
+
+from ...model.base import Array
+from .rays import norms
+from .surface import Surface
+
+_ITERATIONS = 12
+
+
+def find_corner(surface: Surface, visited: list[Array]) -> Array | None:
+    """The nearest point beyond all the pieces seen at the `visited` points, if the iteration settles on one."""
+    from scipy.optimize import nnls
+
+    u = visited[-1]
+    for _ in range(_ITERATIONS):
+        normals, offsets = _planes(surface, visited)
+        if len(offsets) < 2:
+            return None
+        # Lawson and Hanson's reduction of the least-distance problem to non-negative least squares.
+        weights, _ = nnls(np.vstack([normals.T, offsets]), np.r_[np.zeros(len(u)), 1.0])
+        if not 1 - offsets @ weights > 1e-4:
+            return None
+        before, u = u, normals.T @ weights / (1 - offsets @ weights)
+        move = float(norms(u - before))
+        if move > 4:
+            return None
+        if move < 1e-4 + surface.noise and surface.value(u) <= 1e-4 * norms(surface.gradient(visited[-1])):
+            return u
+        # Step to the safe side of each active piece alone, where that piece is the one that the model shows.
+        active = normals[weights > 0]
+        sides = np.linalg.lstsq(active, 1 - 2 * np.eye(len(active)), rcond=None)[0].T
+        reach = min(0.1, max(1e-3, 3 * surface.step, move / 4))
+        visited = list(u + reach * sides / np.maximum(1, norms(sides) / 10)[:, None])
+        if surface.value(u) > 0 and move > 1e-2:
+            visited.insert(0, u)
+    return None
+
+
+def _planes(surface: Surface, points: list[Array]) -> tuple[Array, Array]:
+    """The tangent planes at the points. Of those that are nearly parallel, the last is kept."""
+    normals, offsets = np.empty((0, surface.dimension)), np.empty(0)
+    for u in points:
+        slopes = surface.gradient(u)
+        slope = float(norms(slopes))
+        if 0 < slope < np.inf:
+            keep = normals @ -slopes / slope < 0.999
+            normals = np.vstack([normals[keep], -slopes / slope])
+            offsets = np.r_[offsets[keep], (surface.value(u) - slopes @ u) / slope]
+    return normals, offsets
