@@ -1,0 +1,82 @@
+"""Real calls that could prove the surrogate wrong. They are not chosen by its own idea of where it is unsure."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...model.base import Array
+from ..search.rays import norms, unit
+from .design import farthest
+from .learner import SURE, Learner
+from .mixture import resample
+from .population import FLOOR, Population, horizon
+
+#: A missed mode matters when it holds this share of the estimate.
+_MATTERS = 0.05
+_EACH_SIDE, _GAPS = 4, 6
+
+
+def check_size(dimension: int) -> int:
+    return 2 * _EACH_SIDE + _GAPS + 6 + 2 * dimension
+
+
+def check_points(learner: Learner, population: Population, size: int, rng: np.random.Generator) -> Array:
+    """Points on both sides of the predicted limit state, behind possible hidden modes, and in the widest gaps."""
+    beside = _beside_limit(learner, population, rng)
+    distance = _mode_distance(population)
+    behind = _behind_modes(learner, population.side, distance, size - len(beside) - _GAPS, rng)
+    chosen = np.vstack([beside, behind])[:size]
+    return np.vstack([chosen, in_gaps(learner, population, size - len(chosen), rng, chosen)])
+
+
+def in_gaps(learner: Learner, population: Population, count: int, rng: np.random.Generator, planned: Array) -> Array:
+    """The points farthest from any call, within the radius that matters and outside the predicted event."""
+    dimension = learner.u.shape[1]
+    u = unit(rng.standard_normal((2000, dimension))) * rng.random((2000, 1)) ** (1 / dimension)
+    u *= _mode_distance(population)
+    outside = population.side * learner.score(u) > 0
+    return farthest(u[outside] if outside.sum() >= count else u, np.vstack([learner.u, planned]), count)
+
+
+def contradicted(learner: Learner, population: Population) -> int:
+    """How many calls in the rarer event, near enough to matter, the surrogate has explained away as noise."""
+    rare = learner.failed == (population.side == 1)
+    denied = population.side * learner.score(learner.u) > 5 * SURE
+    return int((rare & denied & (norms(learner.u) < _mode_distance(population))).sum())
+
+
+def _mode_distance(population: Population) -> float:
+    """How far out a half-space still matters."""
+    return float(-ndtri(max(_MATTERS * population.mass(), 10 * FLOOR)))
+
+
+def _beside_limit(learner: Learner, population: Population, rng: np.random.Generator) -> Array:
+    """Points that would change sides if the estimate were 10% to 40% too high or too low."""
+    order = np.argsort(population.score, kind="stable")
+    share = np.cumsum(population.weights[order]) / population.size / max(population.mass(), FLOOR)
+    chosen = [learner.u[:0]]
+    for low, high in ((0.6, 0.9), (1.1, 1.4)):
+        rows = order[(share > low) & (share < high)]
+        if len(rows):
+            likely = population.u[rows[resample(population.weights[rows], 8 * _EACH_SIDE, rng)]]
+            chosen.append(farthest(likely, learner.u, _EACH_SIDE))
+    return np.vstack(chosen)
+
+
+def _behind_modes(learner: Learner, side: int, distance: float, count: int, rng: np.random.Generator) -> Array:
+    """Points that rule out the most half-spaces at `distance`. One call outside the event rules out all it lies in."""
+    dimension = learner.u.shape[1]
+    axes = np.vstack([np.eye(dimension), -np.eye(dimension)])
+    # Real modes tend to involve few inputs.
+    sparse = rng.standard_normal((600, dimension)) * (rng.random((600, dimension)) < max(2.5 / dimension, 0.3))
+    normals = np.vstack([axes, unit(sparse[sparse.any(axis=1)])])
+    worth = np.append(np.full(len(axes), 600 / len(axes)), np.ones(len(normals) - len(axes)))
+    cleared = learner.u[learner.failed != (side == 1)]
+    worth[(cleared @ normals.T > distance).any(axis=0)] = 0
+    u = np.vstack([normals * min(distance + beyond, horizon(dimension)) for beyond in (0.1, 0.8, 1.8)])
+    u = u[side * learner.score(u) > 0]
+    covers = (u @ normals.T > distance).astype(float)
+    chosen: list[int] = []
+    while len(chosen) < count and (gain := covers @ worth).any():
+        chosen.append(int(gain.argmax()))
+        worth = worth * (1 - covers[chosen[-1]])
+    return u[chosen]
