@@ -1,1 +1,36 @@
+"""Probability of failure, most probable point and a verdict on both, built on OpenTURNS.
 
+Names are imported on first use, so that the command line and worker processes start quickly.
+"""
+
+import importlib
+from typing import Any
+
+from .version import __version__ as __version__
+
+_HOMES = {
+    "problem.problem": "Problem",
+    "problem.fit": "fit",
+    "problem.variable": "distribution normal lognormal uniform gumbel gumbel_min weibull frechet gamma beta "
+    "exponential triangular student",
+    "model.command": "Command",
+    "model.system": "series parallel",
+    "methods.result": "Result",
+    "methods.questions.target": "assess",
+    "errors": "MppwrapError InputError StorageError",
+    "results": "Results",
+    "api": "Study analyze form multi_form sorm fosm mcs importance subset directional line cross_entropy surrogate "
+    "inverse design sweep sensitivity modes",
+}
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
+__all__ = list(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'mppwrap' has no attribute '{name}'")
+    return getattr(importlib.import_module(f".{_HOME_OF[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

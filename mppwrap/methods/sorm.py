@@ -48,7 +48,7 @@ def second_order(beta: float, curvatures: Array) -> dict[str, float | None]:
     d = len(curvatures) + 1
     beta = max(beta, 1e-9)
     hessian = ot.SymmetricTensor(np.diag(np.r_[0.0, curvatures])[:, :, None])
-    paraboloid = ot.QuadraticFunction([0.0] * d, [beta], ot.Matrix(-np.eye(d)[:, :1]), hessian)
+    paraboloid = ot.QuadraticFunction([0.0] * d, [beta], ot.Matrix(-np.eye(d)[:1]), hessian)
     event = ot.ThresholdEvent(ot.CompositeRandomVector(paraboloid, ot.RandomVector(ot.Normal(d))), ot.Less(), 0.0)
     result = ot.SORMResult(beta * np.eye(d)[0], event, False)
     found: dict[str, float | None] = dict.fromkeys(FORMULAS)

@@ -1,0 +1,127 @@
+"""The command line: its arguments and exit statuses. Heavy imports wait until a command runs."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError, MppwrapError
+from .interrupts import mask_interrupts
+from .version import __version__
+
+_METHODS = "auto form multi-form sorm fosm mcs importance subset directional line cross-entropy surrogate"
+_EPILOG = "Exit status: 0 done, warnings included; 1 an analysis failed; 2 bad input; 130 interrupted."
+
+
+def number(text: str) -> float:
+    """A count may be written as 1e6."""
+    return int(text) if text.lstrip("-").isdigit() else float(text)
+
+
+def _run_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("study", type=Path, help="the study file; one with python or command runs code")
+    add("--seed", type=number, metavar="N")
+    add("--max-calls", type=number, metavar="N", help="the most model calls for each method or question")
+    add("--target-cov", type=float, metavar="X", help="the coefficient of variation to sample to (default 0.05)")
+    add("--samples", type=number, metavar="N", action="append", help="samples for mcs; repeat to report several sizes")
+    add("--sampler", metavar="openturns|numpy", help="the generator for mcs")
+    add("--solver", metavar="both|abdo-rackwitz|cobyla", help="for design points; by default one backs up the other")
+    add("--search", metavar="global|single", help="single makes one search for a design point")
+    add("--start", metavar="NAME=VALUE", action="append", help="where the first search starts; repeat for each name")
+    add("--no-check", dest="check", action="store_false", default=None, help="spend no calls on checking FORM or SORM")
+    add("--batch", type=number, metavar="N", help="points that surrogate adds at a time")
+    add("--workers", type=number, metavar="N", help="calls at a time (default: all cores for mcs, else 1)")
+    add("--scheduler", metavar="ADDRESS", help="run the calls on this Dask scheduler")
+    add("--cache", type=Path, metavar="DIR", help="keep each call here, to resume from (default for commands)")
+    add("--no-cache", dest="cache", action="store_false", default=None, help="keep no calls")
+    add("--out", type=Path, metavar="DIR", help="write the report here")
+    add("--json", action="store_true", help="print JSON instead of tables")
+
+
+def _target_options(parser: argparse.ArgumentParser, prefix: str = "") -> None:
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument(f"--{prefix}beta", dest="beta", type=float, metavar="X", help="the target reliability index")
+    group.add_argument(f"--{prefix}pf", dest="pf", type=float, metavar="P", help="the target probability of failure")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="mppwrap",
+        description="Probability of failure, most probable point, and a verdict on whether to trust them.",
+        epilog=_EPILOG,
+    )
+    parser.add_argument("--version", action="version", version=f"mppwrap {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, runs: bool = False) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, epilog=_EPILOG, allow_abbrev=False)
+        if runs:
+            _run_options(sub)
+        return sub
+
+    command("init", "write a commented study to start from").add_argument(
+        "study", type=Path, nargs="?", default="study.toml"
+    )
+    command("check", "validate a study and evaluate its model once").add_argument("study", type=Path)
+    run = command("run", "run a study", runs=True)
+    _target_options(run, "target-")
+    _target_options(command("inverse", "find the threshold that has a given beta or Pf", runs=True))
+    design = command("design", "find the value of a parameter that reaches a target", runs=True)
+    _target_options(design)
+    sweep = command("sweep", "compute beta over a range of a parameter", runs=True)
+    for sub in (design, sweep):
+        sub.add_argument("--parameter", metavar="NAME", help="a constant such as k, or a moment such as R.mean")
+        sub.add_argument("--between", type=float, nargs=2, metavar=("LOW", "HIGH"))
+    sweep.add_argument("--steps", type=number, metavar="N", help="how many values between LOW and HIGH (default 9)")
+    sweep.add_argument("--values", type=float, nargs="+", metavar="X")
+    sweep.add_argument("--method", metavar="M", help="default: form, and auto where form warns")
+    command("sensitivity", "show what matters, and partial safety factors", runs=True).add_argument(
+        "--characteristic", metavar="NAME=QUANTILE", action="append", help="such as R=0.05; repeat for each name"
+    )
+    for sub in (run, command("crosscheck", "solve a study with other toolkits too, and compare", runs=True)):
+        sub.add_argument("--method", dest="methods", action="append", metavar="M", help=f"repeatable: {_METHODS}")
+    export = command("export", "write a plain OpenTURNS script for a study")
+    export.add_argument("study", type=Path)
+    export.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
+    report = command("report", "draw a report again from results.json, without calling the model")
+    report.add_argument("results", type=Path)
+    report.add_argument("--out", type=Path, metavar="DIR", help="default: the folder of results.json")
+    paper = command("paper", "run the paper's study and write its report")
+    paper.add_argument("--out", type=Path, default="reports/paper", metavar="DIR", help="default: reports/paper")
+    paper.add_argument("--seed", type=number, metavar="N")
+    paper.add_argument("--workers", type=number, metavar="N")
+    paper.add_argument("--json", action="store_true", help="print JSON instead of tables")
+    return parser
+
+
+def _interrupt(*_: Any) -> None:
+    raise KeyboardInterrupt
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = make_parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    before = signal.signal(signal.SIGTERM, _interrupt)
+    try:
+        # Threads that numerical libraries start on import inherit the mask, so Ctrl-C always comes to this one.
+        with mask_interrupts():
+            from . import commands
+        return int(getattr(commands, arguments.command)(arguments))
+    except KeyboardInterrupt:
+        print("\nInterrupted. Calls kept in a cache are not repeated when you run this again.", file=sys.stderr)
+        return 130
+    except MppwrapError as error:
+        text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(error))
+        print(f"mppwrap: error: {text}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    finally:
+        signal.signal(signal.SIGTERM, before)

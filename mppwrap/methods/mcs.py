@@ -1,0 +1,142 @@
+"""Plain Monte Carlo simulation: one pass for all thresholds, all sample sizes, the histogram and the moments."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import AnalysisError
+from ..model.base import Array, BoundModel, Outcome
+from ..model.evaluator import Evaluator
+from ..problem.problem import Problem
+from ..runtime import quiet
+from .limit_state import undefined_error
+from .result import Notice, Result
+from .runner import failed_calls_notice, finish
+from .sampling.binomial import IMPRECISE, counted, exact_interval
+from .sampling.samplers import SAMPLERS
+from .sampling.tally import SampledOutput, Scheme, Tally
+from .settings import Settings
+
+_FIRST_ROWS = 2048
+_BLOCKS_PER_TASK = 8
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Consecutive blocks of equal size, whose first sample has the number `start`."""
+
+    blocks: range
+    rows: int
+    start: int
+
+    @property
+    def size(self) -> int:
+        return len(self.blocks) * self.rows
+
+
+def _tasks(total: int, dimension: int) -> Iterator[_Task]:
+    """The same split whatever the number of workers. A block's columns fit in a processor's cache."""
+    rows = int(np.clip(2**17 // dimension, 1024, 2**14))
+    task = _Task(range(1), min(total, _FIRST_ROWS), 0)
+    while task.size:
+        yield task
+        start, block = task.start + task.size, task.blocks.stop
+        count = max(1, min(_BLOCKS_PER_TASK, (total - start) // rows))
+        task = _Task(range(block, block + count), min(rows, total - start), start)
+
+
+@dataclass
+class _Job:
+    sampler: Any
+    model: BoundModel
+    make_scheme: Callable[[Array], Scheme]
+    scheme: Scheme | None = None
+
+    def __call__(self, task: _Task, evaluate: Callable[[Array], Outcome] | None = None) -> Tally:
+        starts = itertools.count(task.start, task.rows)
+        tallies: list[Tally] = []
+
+        def consume(x: Array) -> Array:
+            outcome = (evaluate or self.model)(x)
+            self.scheme = self.scheme or self.make_scheme(outcome.values)
+            if not tallies:
+                tallies.append(Tally(self.scheme))
+            tally = tallies[0]
+            tally.add(self.scheme, next(starts), outcome.values)
+            if tally.counts[-1, -1] and not tally.first_error:
+                i = int(np.isnan(outcome.values).argmax())
+                tally.first_error = self.model.explain(x[i], outcome.errors.get(i))
+                if self.model.on_error == "stop":
+                    raise undefined_error(tally.first_error)
+            return outcome.values
+
+        self.sampler.run(task.blocks, task.rows, consume)
+        return tallies[0]
+
+
+def simulate(problem: Problem, settings: Settings) -> tuple[list[Result], SampledOutput | None]:
+    """A result for each limit and sample size, and the distribution of the output at the largest size."""
+    total = min(settings.samples[-1], settings.max_calls or settings.samples[-1])
+    sizes = sorted({min(size, total) for size in settings.samples})
+    marks = sorted({*sizes, *np.geomspace(min(100, total), total, 30).round().astype(int).tolist()})
+    sampler = SAMPLERS[settings.sampler](problem.inputs, settings.seed)
+    job = _Job(sampler, problem.bound_model(), functools.partial(Scheme, problem.limits, marks))
+    with Evaluator(job.model, settings.resources, "mcs", spread=True) as evaluator, quiet():
+        evaluator.progress.total = total
+        try:
+            tally = _run(job, evaluator, total, problem.inputs.dimension)
+        except AnalysisError as error:
+            failed = Result(warnings=(Notice(error.code, str(error)),), calls=evaluator.calls)
+            return [finish(replace(failed, samples=n), "mcs", problem, k) for k in problem.limits for n in sizes], None
+    assert job.scheme is not None
+    output = tally.output(job.scheme)
+    results = []
+    for (column, limit), size in itertools.product(enumerate(problem.limits), sizes):
+        history = [(mark, *row[[column, -1]].tolist()) for mark, row in zip(marks, tally.counts, strict=True)]
+        result = _result([row for row in history if row[0] <= size], problem.on_error, tally.first_error)
+        if size == total:
+            result = replace(result, details={k: getattr(output, k) for k in ("mean", "std", "skewness", "kurtosis")})
+        if size == total < settings.samples[-1]:
+            why = f"The budget allowed {total:,} of the {settings.samples[-1]:,} samples asked."
+            result = replace(result, warnings=(*result.warnings, Notice("budget-exhausted", why)))
+        results.append(finish(result, "mcs", problem, limit))
+    return results, output
+
+
+def _run(job: _Job, evaluator: Evaluator, total: int, dimension: int) -> Tally:
+    tasks = _tasks(total, dimension)
+    tally = job(next(tasks), evaluator)
+    if not evaluator.can_delegate(total):
+        for task in tasks:
+            tally.merge(job(task, evaluator))
+        return tally
+    tasks, sizes = itertools.tee(tasks)
+    for part, task in zip(evaluator.delegate(job, tasks), sizes, strict=True):
+        tally.merge(part)
+        evaluator.count(task.size)
+    return tally
+
+
+def _result(history: list[tuple[int, int, int]], policy: str, example: str) -> Result:
+    """From rows of samples, failures and undefined outputs, the last of which is the one to report."""
+    size, failures, undefined = history[-1]
+    result = counted(failures + undefined, size)
+    notices = list(result.warnings)
+    if result.cov and result.cov > IMPRECISE:
+        why = f"Only {failures + undefined} of {size:,} samples failed, so Pf is rough. Take more samples, or run auto."
+        notices.append(Notice("imprecise", why))
+    if undefined:
+        notices.append(failed_calls_notice(undefined, policy, example))
+    low = exact_interval(failures + undefined * (policy != "bounds"), size)[0]
+    return replace(
+        result,
+        interval=(low, exact_interval(failures + undefined, size)[1]),
+        calls=size,
+        failed_calls=undefined,
+        warnings=tuple(notices),
+        convergence=tuple((n, (k + lost) / n, *exact_interval(k + lost, n)) for n, k, lost in history),
+    )

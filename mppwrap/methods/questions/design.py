@@ -1,0 +1,119 @@
+"""Which value of a parameter reaches a target reliability, and how does beta change with it?"""
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from ...errors import AnalysisError, InputError
+from ...problem.problem import Problem
+from ..result import Notice, Result, Threshold
+from ..runner import finish
+from ..settings import Settings
+from .solution import Account, Solution, solve_and_check
+
+#: Stands for the beta of a design that never, or always, fails.
+_OUT_OF_RANGE = 40.0
+
+
+def find_design(
+    problem: Problem, parameter: str, beta: float, between: Sequence[float] | None, settings: Settings
+) -> Solution:
+    """For the problem's first limit. Without a range `between`, the search widens from the present value."""
+    from scipy.optimize import brentq
+
+    account = Account(settings)
+    present = problem.parameter(parameter)
+
+    @functools.cache
+    def beta_at(value: float) -> float:
+        changed = problem.with_parameter(parameter, value)
+        result = account.run("form", changed, check=False)
+        if result.pf is None and result.warnings[0].code in ("not-converged", "no-design-point"):
+            result = account.run("auto", changed, share=0.2)
+        if result.pf is None:
+            raise AnalysisError(f"At {parameter} = {value:.6g}: {result.warnings[0].message}", result.warnings[0].code)
+        return math.copysign(_OUT_OF_RANGE, 0.5 - result.pf) if result.beta is None else result.beta
+
+    def value_for(aim: float) -> float:
+        def miss(value: float) -> float:
+            return 0.0 if abs(beta_at(value) - aim) < 1e-5 else beta_at(value) - aim
+
+        low, high = between or _bracket(miss, present)
+        if miss(low) * miss(high) > 0:
+            raise AnalysisError(
+                f"Beta goes from {beta_at(low):.3g} to {beta_at(high):.3g} as {parameter} goes from {low:.6g} to "
+                f"{high:.6g}, and does not reach {aim:.3g}. Give another range with between.",
+                "target-unreachable",
+            )
+        value = float(brentq(miss, low, high, xtol=1e-6 * abs(high - low) or 1e-300, disp=False))
+        if abs(miss(value)) > 0.1:
+            raise AnalysisError(f"Beta jumps past the target at {parameter} = {value:.6g}.", "target-unreachable")
+        return value
+
+    solution = solve_and_check(
+        parameter, beta, value_for, lambda value: problem.with_parameter(parameter, value), account
+    )
+    return replace(solution, threshold=problem.limits[0].threshold)
+
+
+def _bracket(miss: Callable[[float], float], present: float) -> tuple[float, float]:
+    """Two values on opposite sides of the target, or else the widest range that was tried."""
+
+    def outward(direction: int) -> Iterator[float]:
+        if present * direction >= 0:
+            yield from (present + direction * (abs(present) or 1) * step for step in (0.1, 0.3, 1, 3, 10, 100, 1e4))
+        else:  # A size seldom changes its sign, so that is tried last.
+            yield from (present * factor for factor in (0.9, 0.75, 0.5, 0.25, 0.1, 0.01, -1, -10))
+
+    tried = [present]
+    nudge = next(outward(1))
+    first = 1 if miss(present) * (miss(nudge) - miss(present)) <= 0 else -1
+    for direction in (first, -first):
+        before = present
+        for value in outward(direction):
+            try:
+                if miss(before) * miss(value) <= 0:
+                    return min(before, value), max(before, value)
+            except InputError:  # The distribution does not allow this value.
+                break
+            before = value
+            tried.append(value)
+    return min(tried), max(tried)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A result for each value of a parameter."""
+
+    parameter: str
+    threshold: Threshold
+    values: tuple[float, ...]
+    results: tuple[Result, ...]
+
+    @property
+    def betas(self) -> tuple[float | None, ...]:
+        return tuple(result.beta for result in self.results)
+
+    def __str__(self) -> str:
+        return "\n".join(f"{self.parameter} = {v:g}: {r}" for v, r in zip(self.values, self.results, strict=True))
+
+
+def sweep_parameter(
+    problem: Problem, parameter: str, values: Sequence[float], method: str | None, settings: Settings
+) -> Sweep:
+    """For the problem's first limit. Without a method, FORM serves where it is trusted and `auto` elsewhere."""
+    account = Account(settings)
+    results = []
+    for index, value in enumerate(values):
+        changed, before, share = problem.with_parameter(parameter, value), account.calls, 1 / (len(values) - index)
+        try:
+            result = account.run(method or "form", changed, share)
+            if method is None and any(w.code not in ("beyond-data", "failed-calls") for w in result.warnings):
+                result = account.run("auto", changed, share)
+        except AnalysisError as error:
+            result = finish(
+                Result(warnings=(Notice(error.code, str(error)),)), method or "form", changed, changed.limits[0]
+            )
+        results.append(replace(result, calls=account.calls - before, convergence=(), evaluated=()))
+    return Sweep(parameter, problem.limits[0].threshold, tuple(values), tuple(results))

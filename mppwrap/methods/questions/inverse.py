@@ -1,0 +1,90 @@
+"""Which threshold has a given reliability? OpenTURNS has no inverse FORM."""
+
+import math
+
+import numpy as np
+
+from ...errors import AnalysisError, InputError
+from ...model.base import Array
+from ...model.evaluator import Evaluator
+from ...problem.limit import Limit
+from ...problem.problem import Problem
+from ...runtime import quiet
+from ..limit_state import LimitState
+from ..search.finder import Finder
+from ..search.rays import norms, unit
+from ..search.surface import Surface
+from ..settings import Settings
+from .solution import Account, Solution, solve_and_check
+
+_STARTS, _ITERATIONS = 8, 50
+
+
+def check_invertible(problem: Problem) -> None:
+    if problem.limits[0].kind == "outside":
+        raise InputError("the inverse question needs one threshold: failure below or above, not outside")
+
+
+def find_threshold(problem: Problem, beta: float, settings: Settings) -> Solution:
+    """The problem's own threshold only says on which side the output fails."""
+    check_invertible(problem)
+    kind = problem.limits[0].kind
+    account = Account(settings)
+
+    def threshold_for(aim: float) -> float:
+        now = account.settings()
+        with Evaluator(problem.bound_model(), now.resources, "inverse") as evaluator, quiet():
+            evaluator.ceiling = now.max_calls or math.inf
+            try:
+                # Measure margins from the median output, which keeps them free of the stated threshold.
+                median = float(
+                    LimitState(problem.inputs, Limit(0.0), evaluator)(np.zeros((1, problem.inputs.dimension)))[0]
+                )
+                downward = (kind == "below") == (aim >= 0)
+                g = LimitState(problem.inputs, Limit(median) if downward else Limit(None, median), evaluator)
+                reach = _lowest_on_sphere(Surface(g), abs(aim), now.search == "global")
+                return median + reach if downward else median - reach
+            finally:
+                account.calls += evaluator.calls
+
+    return solve_and_check(
+        "threshold", beta, threshold_for, lambda t: problem.changed(limits=[Limit.of(kind, t)]), account
+    )
+
+
+def _lowest_on_sphere(surface: Surface, radius: float, everywhere: bool) -> float:
+    if radius < 1e-9:
+        return 0.0
+    surface.calibrate(surface.origin)
+    slopes = np.nan_to_num(surface.gradient(surface.origin))
+    starts = [-radius * unit(slopes)] if slopes.any() else []
+    if everywhere or not starts:
+        finder = Finder(surface)
+        finder.probe(radius)
+        for probe in finder.probes[np.argsort(finder.values)]:
+            if len(starts) < _STARTS and all(unit(probe) @ start < 0.8 * radius for start in starts):
+                starts.append(radius * unit(probe))
+    ends = surface.g.together([lambda start=start: _descend(surface, start) for start in starts])  # type: ignore[misc]
+    if surface.g.undefined and norms(surface.g.undefined[0]) <= radius * 1.001:
+        raise surface.g.undefined_error()
+    if not min(ends) < 0:
+        raise AnalysisError(
+            "The output does not move toward failure at that distance from the median.", "not-converged"
+        )
+    return min(ends)
+
+
+def _descend(surface: Surface, u: Array) -> float:
+    """The advanced mean value iteration, with its step shortened whenever the output does not fall."""
+    radius, step = float(norms(u)), 1.0
+    for _ in range(_ITERATIONS):
+        slopes = surface.gradient(u)
+        if not 0 < norms(slopes) < math.inf or norms(turn := -radius * unit(slopes) - u) < 2e-3 + surface.blur(u):
+            break
+        while step > 1e-3 and not surface.value(ahead := radius * unit(u + step * turn)) < surface.value(u):
+            step /= 2
+        if step <= 1e-3:
+            break
+        half = radius * unit(u + step / 2 * turn)
+        u, step = (half, step / 2) if surface.value(half) < surface.value(ahead) else (ahead, min(1.0, 1.5 * step))
+    return math.inf if math.isnan(surface.value(u)) else surface.value(u)

@@ -1,0 +1,64 @@
+"""Each failure mode's part in a system's probability of failure."""
+
+from dataclasses import dataclass, replace
+
+from ...errors import AnalysisError
+from ...model.system import System, SystemModel
+from ...problem.problem import Problem
+from ..result import Notice, Result, Threshold
+from ..settings import Settings
+from .solution import Account
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The mode on its own, and the `share` of the system's failures in which it fails. Shares can overlap."""
+
+    result: Result
+    share: float | None
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    threshold: Threshold
+    status: str
+    system: Result
+    modes: dict[str, Mode]
+    #: The calls spent on the modes, beyond those of the system's own result.
+    calls: int
+    warnings: tuple[Notice, ...] = ()
+
+
+def break_down(problem: Problem, whole: Result, settings: Settings) -> Breakdown:
+    """For the problem's first limit, whose result is `whole`."""
+    model = problem.model
+    assert isinstance(model, SystemModel)
+    account = Account(settings)
+    modes, notices = {}, []
+    try:
+        for index, (name, mode) in enumerate(model.modes.items() if whole.pf is not None else ()):
+            part = 1 / (len(model.modes) - index)
+            alone = account.run("auto", problem.changed(model=mode), part / 2)
+            joint = alone
+            if model.system.kind == "parallel" and name in model.system.modes:
+                joint = whole
+            elif not _fails_system(model.system, name):
+                both = SystemModel(System("parallel", {name: mode}, (model.system,)), model.modes, model.low_fails)
+                joint = account.run("auto", problem.changed(model=both), part)
+            share = min(1.0, joint.pf / whole.pf) if whole.pf and joint.pf is not None else None
+            modes[name] = Mode(replace(alone, convergence=(), evaluated=()), share)
+            notices += [Notice(w.code, f"Mode {name}: {w.message}") for w in alone.warnings if w.code != "no-failures"]
+            if joint.interval and whole.pf is not None and joint.interval[0] > 1.2 * (whole.interval or [whole.pf])[-1]:
+                why = f"Mode {name} alone accounts for {joint.pf:.3g}, more than the system's Pf of {whole.pf:.3g}."
+                notices.append(Notice("evidence-conflict", why))
+    except AnalysisError as error:
+        notices.append(Notice(error.code, str(error)))
+    status = "failed" if whole.pf is None else "warning" if notices else whole.status
+    system = replace(whole, convergence=(), evaluated=())
+    return Breakdown(whole.threshold, status, system, modes, account.calls, tuple(notices))
+
+
+def _fails_system(system: System, name: str) -> bool:
+    """Whether this mode's failure is enough."""
+    members = [*(other == name for other in system.modes), *(_fails_system(group, name) for group in system.groups)]
+    return any(members) if system.kind == "series" else all(members)

@@ -1,0 +1,97 @@
+"""What matters? Importance, sensitivities of beta and partial safety factors, from a FORM result at no calls."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError, finite, suggest
+from ...problem.dependence import Dependence
+from ...problem.marginal import Marginal
+from ...problem.problem import Problem
+from ..result import DesignPoint, Notice, Result, Threshold
+
+_STEP = 1e-4
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One variable at the design point. `role` is "load" if higher values harm, "resistance" if lower ones do.
+
+    `partial_factor` is design over characteristic value for a load, and the inverse for a resistance.
+    """
+
+    role: str
+    importance: float
+    dbeta_dmean: float | None
+    dbeta_dstd: float | None
+    design_value: float
+    quantile: float
+    characteristic_value: float
+    partial_factor: float | None
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """First-order figures at the nearest design point. They carry the warnings of the FORM result."""
+
+    threshold: Threshold
+    status: str
+    beta: float | None
+    variables: dict[str, Factor]
+    calls: int
+    warnings: tuple[Notice, ...] = ()
+
+
+def check_quantiles(problem: Problem, characteristic: Mapping[str, float]) -> None:
+    for name, quantile in characteristic.items():
+        if name not in problem.inputs.names:
+            raise InputError(f"'{name}' is not a random variable. {suggest(name, problem.inputs.names)}")
+        if not 0 < finite(quantile, f"the characteristic quantile of {name}") < 1:
+            raise InputError(f"the characteristic quantile of {name} must lie between 0 and 1, such as 0.05")
+
+
+def find_sensitivity(problem: Problem, form: Result, characteristic: Mapping[str, float]) -> Sensitivity:
+    """A variable without a `characteristic` quantile gets 5% as a resistance and 95% as a load."""
+    factors = {}
+    for point in form.design_points[:1]:
+        scores = problem.inputs.dependence.to_scores(np.array([point.u]))
+        for i, (name, marginal) in enumerate(zip(problem.inputs.names, problem.inputs.marginals, strict=True)):
+            direction, design = point.direction[name], point.x[name]
+            role = "neutral" if abs(direction) < 1e-6 else "load" if direction > 0 else "resistance"
+            quantile = float(characteristic.get(name, {"neutral": 0.5, "load": 0.95, "resistance": 0.05}[role]))
+            value = float(marginal.quantile(np.array([quantile]))[0])
+            ratio = None
+            if role != "neutral" and design * value > 0:
+                ratio = design / value if (role == "load") == (value > 0) else value / design
+            slopes = [_slope(problem, point, scores, i, moment) for moment in (0, 1)]
+            factors[name] = Factor(role, point.importance[name], slopes[0], slopes[1], design, quantile, value, ratio)
+    return Sensitivity(form.threshold, form.status, form.beta, factors, form.calls, form.warnings)
+
+
+def _slope(problem: Problem, point: DesignPoint, scores: np.ndarray, i: int, moment: int) -> float | None:
+    """Beta changes as the design point's image in standard space moves along the normal."""
+    inputs = problem.inputs
+    name = inputs.names[i]
+    variable = problem.variables[name]
+    if math.isnan(variable.std):
+        return None
+    betas = []
+    for step in (_STEP * variable.std, -_STEP * variable.std):
+        try:
+            law = variable.with_moments(variable.mean + step * (1 - moment), variable.std + step * moment).law
+            assert isinstance(law, Marginal)
+            dependence = inputs.dependence
+            if any(link.measure == "pearson" and name in link.names for link in dependence.links):
+                dependence = Dependence(
+                    problem.links, dict(zip(inputs.names, inputs.marginals, strict=True)) | {name: law}
+                )
+        except InputError:
+            return None
+        moved = scores.copy()
+        moved[0, i] = law.to_normal(np.array([point.x[name]]))[0]
+        if not np.isfinite(moved[0, i]):
+            return None
+        betas.append(float(dependence.from_scores(moved)[0] @ point.alpha))
+    return (betas[0] - betas[1]) / (2 * _STEP * variable.std)

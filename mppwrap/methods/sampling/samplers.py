@@ -1,0 +1,131 @@
+"""The two sources of Monte Carlo samples. Each block has its own seed, so any worker can draw any block."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ...errors import InputError
+from ...interrupts import mask_interrupts
+from ...model.base import Array
+from ...problem.inputs import Inputs
+from ...problem.marginal import Affine, Truncated
+from ...runtime import restore_interrupts, seeded, shielded
+
+#: Takes the inputs of one block and returns their outputs.
+Consumer = Callable[[Array], Array]
+
+
+class OpenTurnsSampler:
+    """Runs `ProbabilitySimulationAlgorithm` on the distribution of the output.
+
+    An event on a `PythonFunction` would pass each block as tuples, which takes longer than most formulas do.
+    """
+
+    def __init__(self, inputs: Inputs, seed: int) -> None:
+        self.inputs = inputs
+        self.seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
+
+    def run(self, blocks: range, rows: int, consume: Consumer) -> None:
+        numbers = iter(blocks)
+        errors: list[BaseException] = []
+
+        def outputs(size: int) -> Array:
+            try:
+                restore_interrupts()
+                with mask_interrupts(False):
+                    with seeded(self.seed + next(numbers)):
+                        u = np.asarray(ot.DistFunc.rNormal(size * self.inputs.dimension)).reshape(size, -1)
+                    return consume(self.inputs.to_physical(u))
+            except BaseException as error:  # Raised below, outside the C++ code.
+                errors.append(error)
+                return np.zeros(size)
+
+        output = ot.RandomVector(ot.Distribution(_Output(outputs)))
+        event = ot.ThresholdEvent(ot.CompositeRandomVector(ot.IdentityFunction(1), output), ot.Less(), 0.0)
+        algorithm = ot.ProbabilitySimulationAlgorithm(event, ot.MonteCarloExperiment())
+        algorithm.setBlockSize(rows)
+        algorithm.setMaximumOuterSampling(len(blocks))
+        # The defaults stop the run long before the number of samples asked.
+        algorithm.setMaximumCoefficientOfVariation(-2.0)
+        algorithm.setMaximumStandardDeviation(-1.0)
+        algorithm.setStopCallback(lambda: bool(errors))
+        with shielded():
+            algorithm.run()
+        if errors:
+            raise errors[0]
+
+
+class _Output(ot.PythonDistribution):
+    """The model's output as a distribution that can only be sampled."""
+
+    def __init__(self, outputs: Callable[[int], Array]) -> None:
+        super().__init__(1)
+        self.outputs = outputs
+
+    def __deepcopy__(self, memo: Any) -> "_Output":
+        return self
+
+    def getRange(self) -> Any:
+        return ot.Interval([-1.0], [1.0], [False], [False])
+
+    def getSample(self, size: int) -> Any:
+        return ot.Sample(np.ascontiguousarray(self.outputs(size)[:, None]))
+
+
+_NUMPY: dict[str, Callable[..., Array]] = {
+    "Normal": lambda rng, n, mu, sigma: rng.normal(mu, sigma, n),
+    "LogNormal": lambda rng, n, mu, sigma, shift: shift + rng.lognormal(mu, sigma, n),
+    "Uniform": lambda rng, n, low, high: rng.uniform(low, high, n),
+    "Gumbel": lambda rng, n, scale, shift: rng.gumbel(shift, scale, n),
+    "WeibullMin": lambda rng, n, scale, shape, shift: shift + scale * rng.weibull(shape, n),
+    "Frechet": lambda rng, n, scale, shape, shift: shift + scale / rng.weibull(shape, n),
+    "Gamma": lambda rng, n, shape, rate, shift: shift + rng.gamma(shape, 1 / rate, n),
+    "Beta": lambda rng, n, a, b, low, high: low + (high - low) * rng.beta(a, b, n),
+    "Exponential": lambda rng, n, rate, shift: shift + rng.exponential(1 / rate, n),
+    "Triangular": lambda rng, n, low, mode, high: rng.triangular(low, mode, high, n),
+    "Student": lambda rng, n, dof, mu, sigma: mu + sigma * rng.standard_t(dof, n),
+}
+
+
+class NumpySampler:
+    """NumPy's own generators for independent variables, so that it also checks our quantile functions."""
+
+    def __init__(self, inputs: Inputs, seed: int) -> None:
+        self.inputs = inputs
+        self.seed = seed
+        advice = "Use the default sampler, openturns."
+        for link in inputs.dependence.links:
+            if not link.gaussian:
+                raise InputError(f"the numpy sampler covers only the Gaussian copula, not that of {link}. {advice}")
+        for name, marginal in zip(inputs.names, inputs.marginals, strict=True):
+            while isinstance(marginal, Affine | Truncated):
+                marginal = marginal.base
+            if getattr(marginal, "kind", "") not in _NUMPY:
+                raise InputError(f"the numpy sampler does not cover the distribution of {name}. {advice}")
+
+    def run(self, blocks: range, rows: int, consume: Consumer) -> None:
+        joined = self.inputs.dependence.columns
+        for block in blocks:
+            rng = np.random.Generator(np.random.SFC64([self.seed, block]))
+            scores = {}
+            if joined:
+                scores = dict(
+                    zip(joined, self.inputs.dependence.factor @ rng.standard_normal((len(joined), rows)), strict=True)
+                )
+            columns = np.empty((self.inputs.dimension, rows))
+            for i, marginal in enumerate(self.inputs.marginals):
+                columns[i] = marginal.from_normal(scores[i]) if i in scores else _draw(marginal, rng, rows)
+            consume(columns.T)
+
+
+def _draw(marginal: Any, rng: np.random.Generator, size: int) -> Array:
+    if isinstance(marginal, Affine):
+        return marginal.shift + marginal.factor * _draw(marginal.base, rng, size)
+    if isinstance(marginal, Truncated):
+        return marginal.from_normal(rng.standard_normal(size))
+    return _NUMPY[marginal.kind](rng, size, *marginal.parameters)
+
+
+SAMPLERS = {"openturns": OpenTurnsSampler, "numpy": NumpySampler}

@@ -1,0 +1,99 @@
+"""What Monte Carlo keeps of its outputs, in memory that does not grow with their number."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.base import Array
+from ...problem.limit import Limit
+
+
+@dataclass(frozen=True)
+class SampledOutput:
+    """The distribution of the output over `samples` defined values: `below[i]` of them lie under `levels[i]`."""
+
+    samples: int
+    levels: tuple[float, ...]
+    below: tuple[int, ...]
+    mean: float | None
+    std: float | None
+    skewness: float | None
+    kurtosis: float | None
+    minimum: float | None
+    maximum: float | None
+
+
+class Scheme:
+    """What to count: failures of each limit among the first `marks` samples, and a histogram."""
+
+    def __init__(self, limits: Sequence[Limit], marks: Sequence[int], first: Array) -> None:
+        self.lows = np.array([-np.inf if limit.low is None else limit.low for limit in limits])
+        self.highs = np.array([np.inf if limit.high is None else limit.high for limit in limits])
+        self.marks = np.array(marks)
+        usable = first[np.abs(first) < 1e300]
+        quartiles = np.quantile(usable, [0.25, 0.5, 0.75]) if len(usable) else np.zeros(3)
+        self.centre = float(quartiles[1])
+        self.scale = float(np.ptp(quartiles) or (np.ptp(usable) if len(usable) else 0) or abs(self.centre) or 1.0)
+        # Bins widen away from the median, so that one fixed set serves the body and both far tails.
+        self.levels = self.centre + self.scale / 2 * np.sinh(np.linspace(-7, 7, 701))
+
+
+class Tally:
+    def __init__(self, scheme: Scheme) -> None:
+        #: For each mark: the failures of each limit, and last the outputs that are NaN.
+        self.counts = np.zeros((len(scheme.marks), len(scheme.lows) + 1), dtype=np.int64)
+        self.below = np.zeros(len(scheme.levels), dtype=np.int64)
+        self.powers = np.zeros(5)
+        self.extremes = math.inf, -math.inf
+        self.first_error = ""
+
+    def add(self, scheme: Scheme, start: int, y: Array) -> None:
+        """Count the outputs of the samples numbered from `start`."""
+        defined = _defined(y)
+        self.counts[scheme.marks >= start + len(y)] += _counts(scheme, defined, len(y))
+        for i in np.flatnonzero((scheme.marks > start) & (scheme.marks < start + len(y))):
+            size = scheme.marks[i] - start
+            self.counts[i] += _counts(scheme, _defined(y[:size]), size)
+        if len(defined):
+            self.below += np.searchsorted(defined, scheme.levels)
+            self.extremes = min(self.extremes[0], defined[0]), max(self.extremes[1], defined[-1])
+            with np.errstate(all="ignore"):
+                z = (defined - scheme.centre) * (1 / scheme.scale)
+                square = z * z
+                self.powers += len(z), z.sum(), square.sum(), (square * z).sum(), (square * square).sum()
+
+    def merge(self, other: "Tally") -> None:
+        self.counts += other.counts
+        self.below += other.below
+        with np.errstate(all="ignore"):
+            self.powers += other.powers
+        self.extremes = min(self.extremes[0], other.extremes[0]), max(self.extremes[1], other.extremes[1])
+        self.first_error = self.first_error or other.first_error
+
+    def output(self, scheme: Scheme) -> SampledOutput:
+        size = int(self.powers[0])
+        with np.errstate(all="ignore"):
+            m1, m2, m3, m4 = self.powers[1:] / self.powers[0]
+            variance = m2 - m1**2
+            numbers = (
+                scheme.centre + scheme.scale * m1,
+                scheme.scale * np.sqrt(variance * size / np.float64(size - 1)),
+                (m3 - 3 * m1 * m2 + 2 * m1**3) / variance**1.5,
+                (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / variance**2,
+                *self.extremes,
+            )
+        used = slice(max(0, int(np.searchsorted(self.below, 1)) - 1), int(np.searchsorted(self.below, size)) + 1)
+        levels, below = tuple(scheme.levels[used].tolist()), tuple(self.below[used].tolist())
+        return SampledOutput(size, levels, below, *(float(n) if np.isfinite(n) else None for n in numbers))
+
+
+def _defined(y: Array) -> Array:
+    ordered = np.sort(y)
+    return ordered[: np.searchsorted(ordered, np.inf, "right")]
+
+
+def _counts(scheme: Scheme, ordered: Array, size: int) -> Array:
+    beyond = np.searchsorted(ordered, scheme.lows) + len(ordered) - np.searchsorted(ordered, scheme.highs, "right")
+    return np.append(beyond, size - len(ordered))

@@ -1,0 +1,1 @@
+"""Results in; tables, figures, Markdown and HTML out. Nothing here calls the model."""

@@ -1,0 +1,61 @@
+"""The extra evaluations behind a report's plots: the distribution of the output, and a map of two inputs."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..methods.mcs import simulate
+from ..methods.output_curve import sweep_levels
+from ..methods.sampling.tally import SampledOutput
+from ..methods.settings import Settings
+from ..model.evaluator import Evaluator, Resources
+from ..model.formula import Formula
+from ..model.system import SystemModel
+from ..problem.problem import Problem
+from .record import Grid, Record
+
+_FREE_SAMPLES, _DEAR_SAMPLES = 200_000, 200
+
+
+def is_free(problem: Problem) -> bool:
+    """Whether the model is a formula, whose calls cost the user nothing."""
+    modes = problem.model.modes.values() if isinstance(problem.model, SystemModel) else [problem.model]
+    return all(isinstance(mode, Formula) for mode in modes)
+
+
+def add_distribution(record: Record, problem: Problem, settings: Settings) -> Record:
+    """Add the MPP curve, and a sampled one if no `mcs` was run. Sampling also shows which levels to sweep."""
+    output = record.sampled_output
+    if is_free(problem):
+        settings = replace(settings, max_calls=None, resources=replace(settings.resources, cache=None, executor=None))
+    if output is None:
+        output = simulate(problem, replace(settings, samples=_FREE_SAMPLES if is_free(problem) else _DEAR_SAMPLES))[1]
+    if output is None or len(output.levels) < 8:
+        return replace(record, sampled_output=output)
+    curve = sweep_levels(problem, _levels(output, record), settings)
+    return replace(record, sampled_output=output, mpp_curve=curve)
+
+
+def _levels(output: SampledOutput, record: Record) -> list[float]:
+    """Levels evenly spaced in beta over what was sampled, and on to the thresholds."""
+    scores = ndtri((np.array(output.below) + 0.5) / (output.samples + 1))
+    edge = min(3.6, -scores[0])
+    levels = np.interp(np.r_[-edge, -2.9, np.linspace(-2.4, 2.4, 21), 2.9, edge], scores, output.levels)
+    ends = np.ravel(record.thresholds)
+    beyond = [
+        *np.linspace(min(ends.min(), levels[0]), levels[0], 5),
+        *np.linspace(levels[-1], max(ends.max(), levels[-1]), 5),
+    ]
+    return np.unique(np.r_[levels, beyond]).tolist()
+
+
+def add_grid(record: Record, problem: Problem) -> Record:
+    if problem.inputs.dimension != 2 or not is_free(problem):
+        return record
+    reach = max([3.0, *(abs(point.beta) for r in record.results for point in r.design_points[:4])]) + 2
+    axis = np.linspace(-reach, reach, 81)
+    with Evaluator(problem.bound_model(), Resources(), "map") as evaluator:
+        values = evaluator(problem.inputs.to_physical(np.dstack(np.meshgrid(axis, axis)).reshape(-1, 2))).values
+    rows = tuple(tuple(float(f"{v:.7g}") if np.isfinite(v) else None for v in row) for row in values.reshape(81, 81))
+    return replace(record, grid=Grid(tuple(axis.round(6).tolist()), rows))
