@@ -9,6 +9,7 @@ from ..errors import AnalysisError, BudgetExhausted
 from ..model.base import Array
 from .learning.check import check_points, check_size, contradicted, in_gaps
 from .learning.design import first_design, next_batch
+from .learning.dips import in_dips
 from .learning.learner import SURE, Learner
 from .learning.population import FLOOR, Population, Sampler
 from .limit_state import LimitState, fails
@@ -23,6 +24,7 @@ MAX_POINTS = 600
 _FEWEST_POINTS = 4
 #: Kept from the budget when the model has a region without outputs, to find out how near that region comes.
 _FOR_UNDEFINED = 20
+_FOR_DIPS = 40
 
 
 def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
@@ -45,7 +47,7 @@ class _Run:
         self.rows: list[tuple[int, float, float, float]] = []
         #: For each check, its number of calls and how many of them the surrogate had confidently wrong.
         self.checks: list[tuple[int, int]] = []
-        self.first = 0
+        self.first = self.in_dips = self.checked_at = 0
         self._threads = ThreadpoolController()
         self._users_threads = self._threads.limit(limits=None)
 
@@ -78,8 +80,10 @@ class _Run:
         while self._room:
             population = self.sampler.follow()
             if self._precise(population):
+                if self._sound_dips(population):
+                    continue
                 if self._close(population, checked, slack=2):
-                    population = self.sampler.measure(self.cov / 4)
+                    population = self.sampler.measure(self.cov / 5)
                     if self._precise(population) and self._close(population, checked):
                         return population, True
                 if self._precise(population):
@@ -93,15 +97,26 @@ class _Run:
                 u = np.vstack([u, in_gaps(learner, population, size - len(u), self.rng, u)])
             self._call(u)
         self.sampler.follow()
-        population = self.sampler.measure(self.cov / 4)
+        population = self.sampler.measure(self.cov / 5)
         return population, self._precise(population) and self._close(population, checked)
 
     def _precise(self, population: Population) -> bool:
-        return population.doubt <= 1.2 * self.cov or population.mass(SURE) < FLOOR
+        return population.doubt <= 1.8 * self.cov or population.mass(SURE) < FLOOR
 
     def _close(self, population: Population, checked: float, slack: float = 1) -> bool:
         """Whether the estimate is still the one that passed a check."""
         return abs(population.mass() - checked) <= slack * max(3 * self.cov, 0.15) * checked + FLOOR
+
+    def _sound_dips(self, population: Population) -> bool:
+        """Call the model in the surrogate's dips, and say whether there were any."""
+        if self.in_dips >= max(_FOR_DIPS, 4 * self.batch):
+            return False
+        u = in_dips(self.learner, population, min(self.batch, self._room), self.rng)
+        if len(u):
+            self._record(population)
+            self._call(u, retune=True)
+            self.in_dips += len(u)
+        return bool(len(u))
 
     def _check(self, population: Population) -> float:
         """The estimate if a full check agrees with it, and otherwise NaN."""
@@ -110,6 +125,7 @@ class _Run:
         score = self.learner.score(u)
         wrong = int((np.where(fails(self._call(u, retune=True)), score, -score) > SURE).sum())
         self.checks.append((len(u), wrong))
+        self.checked_at = len(self.learner.u)
         return population.mass() if len(u) >= full and not wrong else math.nan
 
     def _record(self, population: Population) -> None:
@@ -119,9 +135,10 @@ class _Run:
     def _report(self, population: Population, finished: bool) -> Result:
         learner, calls = self.learner, len(self.learner.u)
         warnings = []
-        if not finished and calls < MAX_POINTS:
-            why = f"The budget ran out after {calls:,} calls, before the surrogate was precise and checked."
-            warnings.append(Notice("budget-exhausted", f"{why} Raise max_calls."))
+        if not finished:
+            why = f"The surrogate stopped after {calls:,} calls, before it was both precise and checked."
+            advice = "Raise max_calls." if calls < MAX_POINTS else "It holds no more points: use a sampling method."
+            warnings.append(Notice("budget-exhausted", f"{why} {advice}"))
         reach = f"{calls:,} calls, out to {norms(learner.u).max():.1f} standard deviations"
         if not learner.failed.any():
             why = f"None of {reach}, failed. Failure is impossible, very rare, or confined to a small region."
@@ -133,13 +150,12 @@ class _Run:
             why = f"Some calls failed, but their region is too small or too far out to measure (below {FLOOR:g})."
             return Result(warnings=(Notice("imprecise", why), *warnings), steps=self._steps(population))
         if learner.failed.all():
-            warnings.append(Notice("imprecise", f"All of {reach}, failed. Check the threshold and its direction."))
+            warnings.append(Notice("all-failed", f"All of {reach}, failed. Check the threshold and its direction."))
         elif max(population.doubt / 2, population.error()) > self.cov and high - low > 4 * self.cov * pf:
             warnings.append(Notice("imprecise", f"Pf is only known to lie between {low:.2g} and {high:.2g}."))
-        elif not finished and calls >= MAX_POINTS:
-            why = f"The surrogate reached its limit of {MAX_POINTS} points before it was precise and checked."
-            warnings.append(Notice("imprecise", f"{why} Use a sampling method."))
-        if wrong := contradicted(learner, population) + sum(wrong for _, wrong in self.checks[-1:]):
+        # A disagreement that much learning has followed says little about the present surrogate.
+        recent = self.checks[-1][1] if self.checked_at > 0.75 * calls else 0
+        if wrong := contradicted(learner, population) + recent:
             why = (
                 f"The surrogate put {wrong} real call(s) on the wrong side of the limit state, so its interval may be "
                 "too narrow. The output may jump or be noisy. Confirm Pf with a sampling method."

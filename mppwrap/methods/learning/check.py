@@ -1,7 +1,6 @@
 """Real calls that could prove the surrogate wrong. They are not chosen by its own idea of where it is unsure."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from ...model.base import Array
 from ..search.rays import norms, unit
@@ -10,8 +9,6 @@ from .learner import SURE, Learner
 from .mixture import resample
 from .population import FLOOR, Population, horizon
 
-#: A missed mode matters when it holds this share of the estimate.
-_MATTERS = 0.05
 _EACH_SIDE, _GAPS = 4, 6
 
 
@@ -22,8 +19,7 @@ def check_size(dimension: int) -> int:
 def check_points(learner: Learner, population: Population, size: int, rng: np.random.Generator) -> Array:
     """Points on both sides of the predicted limit state, behind possible hidden modes, and in the widest gaps."""
     beside = _beside_limit(learner, population, rng)
-    distance = _mode_distance(population)
-    behind = _behind_modes(learner, population.side, distance, size - len(beside) - _GAPS, rng)
+    behind = _behind_modes(learner, population.side, population.reach, size - len(beside) - _GAPS, rng)
     chosen = np.vstack([beside, behind])[:size]
     return np.vstack([chosen, in_gaps(learner, population, size - len(chosen), rng, chosen)])
 
@@ -32,7 +28,7 @@ def in_gaps(learner: Learner, population: Population, count: int, rng: np.random
     """The points farthest from any call, within the radius that matters and outside the predicted event."""
     dimension = learner.u.shape[1]
     u = unit(rng.standard_normal((2000, dimension))) * rng.random((2000, 1)) ** (1 / dimension)
-    u *= _mode_distance(population)
+    u *= population.reach
     outside = population.side * learner.score(u) > 0
     return farthest(u[outside] if outside.sum() >= count else u, np.vstack([learner.u, planned]), count)
 
@@ -41,12 +37,7 @@ def contradicted(learner: Learner, population: Population) -> int:
     """How many calls in the rarer event, near enough to matter, the surrogate has explained away as noise."""
     rare = learner.failed == (population.side == 1)
     denied = population.side * learner.score(learner.u) > 5 * SURE
-    return int((rare & denied & (norms(learner.u) < _mode_distance(population))).sum())
-
-
-def _mode_distance(population: Population) -> float:
-    """How far out a half-space still matters."""
-    return float(-ndtri(max(_MATTERS * population.mass(), 10 * FLOOR)))
+    return int((rare & denied & (norms(learner.u) < population.reach)).sum())
 
 
 def _beside_limit(learner: Learner, population: Population, rng: np.random.Generator) -> Array:

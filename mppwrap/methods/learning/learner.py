@@ -56,6 +56,10 @@ class Learner:
                 score = sign * np.maximum(sign * score, 2 * SURE * np.log(other / near))
         return score
 
+    def mean(self, u: Array) -> Array:
+        """The predicted margin, warped."""
+        return np.zeros(len(u)) if self._process is None else self._process.predict(u)[0]
+
     def correlation(self, u: Array) -> Array:
         """How much a call at one row would say about another."""
         if self._process is not None and np.mean(self.score(u) == self._smooth_score(u)) > 0.5:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtri
 
 from ...model.base import Array
 from ..search.rays import norms
@@ -14,6 +14,8 @@ from .mixture import Mixture, resample
 
 #: Probabilities below this are not looked for.
 FLOOR = 1e-18
+#: A missed mode matters when it holds this share of the estimate.
+_MATTERS = 0.05
 _SIZE = 4000
 _BROAD = np.array([1.0, 1.4, 2.0, 3.0, 4.5])
 
@@ -42,6 +44,11 @@ class Population:
         if not len(weights):
             return 1.0
         return math.sqrt(max(float(((weights / weights.sum()) ** 2).sum()) - 1 / self.size, 0))
+
+    @property
+    def reach(self) -> float:
+        """How far out a half-space still matters."""
+        return float(-ndtri(max(_MATTERS * self.mass(), 10 * FLOOR)))
 
     @property
     def doubt(self) -> float:
