@@ -31,6 +31,8 @@ class LimitState:
         self._first_call = evaluator.calls
         #: The nearest point without an output, and why it has none.
         self.undefined: tuple[Array, str] | None = None
+        #: The same among points off the axes. One on them may be a lone 0/0 that has no probability.
+        self.undefined_off_axes: tuple[Array, str] | None = None
         self.lowest_margin = math.inf
         self._evaluated: list[Array] = []
 
@@ -61,10 +63,16 @@ class LimitState:
         margin = self.limit.margin(outcome.values)
         undefined = np.isnan(margin)
         if undefined.any():
-            radii = np.where(undefined, np.linalg.norm(u, axis=1), np.inf)
-            i = int(radii.argmin())
-            if self.undefined is None or radii[i] < np.linalg.norm(self.undefined[0]):
-                self.undefined = u[i].copy(), self.evaluator.model.explain(x[i], outcome.errors.get(i))
+
+            def nearest(rows: Array, known: tuple[Array, str] | None) -> tuple[Array, str] | None:
+                radii = np.where(rows, np.linalg.norm(u, axis=1), np.inf)
+                i = int(radii.argmin())
+                if radii[i] >= (np.linalg.norm(known[0]) if known else np.inf):
+                    return known
+                return u[i].copy(), self.evaluator.model.explain(x[i], outcome.errors.get(i))
+
+            self.undefined = nearest(undefined, self.undefined)
+            self.undefined_off_axes = nearest(undefined & u.all(axis=1), self.undefined_off_axes)
         self.lowest_margin = min(self.lowest_margin, margin[~undefined].min(initial=math.inf))
         if self.dimension == 2 and self.calls < _KEPT_FOR_PLOTS:
             self._evaluated.append(np.column_stack([u, margin]))
@@ -97,6 +105,24 @@ def undefined_error(why: str) -> ModelError:
 def fails(margin: Array) -> Array:
     """Whether each point fails. One without an output does."""
     return ~(margin >= 0)
+
+
+def normalised(g: LimitState, complement: bool = False) -> Callable[[Array], Array]:
+    """A finite function of about unit size that is negative exactly where `g` fails, or else where it does not.
+
+    OpenTURNS counts NaN as safe, and has tolerances in the units of the output.
+    """
+    origin = g(np.zeros((1, g.dimension)))
+    size = abs(float(origin[0]))
+    size = size if 0 < size < HUGE else 1.0
+
+    def function(u: Array) -> Array:
+        margins = origin if len(u) == 1 and not u.any() else g(u)
+        values = np.arcsinh(np.nan_to_num(margins, nan=-size) / size)
+        values[values == 0] = 1e-12
+        return -values if complement else values
+
+    return function
 
 
 def standard_event(function: Callable[[Array], Array], dimension: int, **derivatives: Any) -> Any:

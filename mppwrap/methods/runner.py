@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..errors import AnalysisError, BudgetExhausted
+from ..model.base import Array
 from ..model.evaluator import Evaluator
 from ..problem.limit import Limit
 from ..problem.problem import Problem
@@ -76,7 +77,17 @@ def _judge_undefined(g: LimitState, result: Result) -> Result:
     if g.undefined is None or result.pf is None:
         return result
     with contextlib.suppress(BudgetExhausted):
-        pull_in(lambda u: np.isnan(g(u)), g.undefined[0])
+        nudge = 1e-7 * np.sin(1 + 2.4 * np.arange(g.dimension))
+
+        def undefined(u: Array) -> Array:
+            return np.isnan(g(u + nudge))
+
+        if not g.undefined[0].all():
+            g(g.undefined[0] + np.array([nudge, -nudge]))
+        if g.undefined_off_axes is None:
+            return result
+        pull_in(undefined, g.undefined_off_axes[0])
+        g.undefined = g.undefined_off_axes
     distance = float(np.linalg.norm(g.undefined[0]))
     if ndtr(-distance) > NEGLIGIBLE * result.pf:
         raise g.undefined_error()

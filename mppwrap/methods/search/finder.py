@@ -25,9 +25,10 @@ def relevant_radius(beta: float) -> float:
 class Finder:
     """Collects the distinct local design points of a surface, nearest first."""
 
-    def __init__(self, surface: Surface, solver: str = "both", seed: int = 0) -> None:
+    def __init__(self, surface: Surface, solver: str = "both", seed: int = 0, iterations: int = 100) -> None:
         self.surface = surface
         self.solver = solver
+        self.iterations = iterations
         self.points: list[Point] = []
         self.searches = 0
         self.unconverged = 0
@@ -49,7 +50,7 @@ class Finder:
         together = self.surface.g.together
         attempts = [Attempt(start) for start in starts]
         if self.solver != "cobyla":
-            iterations = 30 if self.solver == "both" else 60
+            iterations = 30 if self.solver == "both" else self.iterations
             search = functools.partial(abdo_rackwitz, self.surface, known=self.points, iterations=iterations)
             attempts = together([functools.partial(search, start) for start in starts])
         self.searches += len(starts)
@@ -111,7 +112,7 @@ class Finder:
         u = radius * np.vstack([u, -u])
         self.add_probes(u, self.surface(u))
 
-    def everywhere(self, most: int = 64, patience: int = 6) -> None:
+    def everywhere(self, most: int = 64, patience: int = 6, most_idle: int = 64) -> None:
         """Search until further starts stop finding anything new. Each find raises the patience."""
         for radius in () if self.points else (3.0, 6.0, 12.0):
             self.probe(radius)
@@ -125,7 +126,7 @@ class Finder:
             if self.points and (radius := relevant_radius(self.points[0].beta)) < 0.7 * probed:
                 self.probe(probed := radius)
             wanted = _ROUND + patience * (self._relevant() - 1 + min(self.unconverged, 2) + 2 * self._erratic())
-            starts = self._choose_starts() if quiet < wanted + _ROUND * self.unexplained().any() else []
+            starts = self._choose_starts() if quiet < min(wanted, most_idle) + _ROUND * self.unexplained().any() else []
             if not starts:
                 break
             before = self._relevant()

@@ -1,0 +1,103 @@
+"""A probability as the average of independent estimates, sampled to a target coefficient of variation."""
+
+import contextlib
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from ...errors import AnalysisError, BudgetExhausted
+from ...model.base import Array
+from ..limit_state import LimitState
+from ..result import Notice, Result
+
+
+class Average:
+    """Estimates of the probability of failure, or with `complement` of its absence."""
+
+    def __init__(self, complement: bool = False) -> None:
+        self.complement = complement
+        self.values = np.empty(0)
+        self.history: list[tuple[int, float, float, float]] = []
+        #: A least relative variance for one estimate, for when there are too few to measure it well.
+        self.least_variance = 0.0
+
+    @property
+    def mean(self) -> float:
+        return float(self.values.mean()) if len(self.values) else 0.0
+
+    @property
+    def cov(self) -> float:
+        """The standard error, relative to the smaller of the probability and its complement."""
+        if len(self.values) < 2 - (self.least_variance > 0) or not 0 < self.mean < 1:
+            return math.inf
+        variance = max(self.least_variance, (self.values / self.mean).var(ddof=1) if len(self.values) > 1 else 0.0)
+        return math.sqrt(variance / len(self.values)) * max(1.0, self.mean / (1 - self.mean))
+
+    @property
+    def dominance(self) -> float:
+        """The share of the largest estimate. A large one means that the spread is not yet known."""
+        return float(self.values.max() / self.values.sum()) if self.mean > 0 else 1.0
+
+    def reached(self, target: float) -> bool:
+        return self.cov <= target and (len(self.values) < 200 or self.dominance <= max(0.02, 0.7 * target))
+
+    def add(self, values: Array, calls: int) -> None:
+        self.values = np.r_[self.values, values]
+        if self.cov < math.inf:
+            result = self._estimate()
+            assert result.pf is not None and result.interval
+            self.history.append((calls, result.pf, *result.interval))
+
+    def sample(
+        self, g: LimitState, draw: Callable[[int], Array], target: float, least: int, step: int,
+        give_up: Callable[[], bool] = lambda: False,
+    ) -> None:  # fmt: skip
+        """Add at least `least` estimates, in multiples of `step`, until the target is reached or the budget is spent."""
+        cost = 1.0
+        with contextlib.suppress(BudgetExhausted):
+            while len(self.values) < least or not (self.reached(target) or give_up()):
+                size = len(self.values)
+                needed = size * min(0.5, 0.7 * ((self.cov / target) ** 2 - 1)) if size >= least else 0
+                count = int(min(step * max(1, math.ceil(min(needed, 20_000) / step)), g.remaining / cost))
+                if count < 1:
+                    break
+                before = g.calls
+                self.add(draw(count), g.calls)
+                cost = max(1.0, (g.calls - before) / count)
+
+    def _estimate(self) -> Result:
+        # The interval is symmetric in the logarithm of the smaller tail, so it stays between 0 and 1.
+        small = min(self.mean, 1 - self.mean)
+        failing = (self.mean <= 0.5) != self.complement
+        cov = max(self.cov, 1e-3)
+        factor = math.exp(min(30.0, stdtrit(max(len(self.values) - 1, 30 * (self.least_variance > 0)), 0.975) * cov))
+        low, high = small / factor, min(1.0, small * factor)
+        return Result(
+            pf=small if failing else 1 - small,
+            beta=float(-ndtri(small) if failing else ndtri(small)),
+            interval=(low, high) if failing else (1 - high, 1 - low),
+            cov=cov if failing else cov * small / (1 - small),
+        )
+
+    def result(self, target: float, least: int) -> Result:
+        if self.cov == math.inf:
+            if len(self.values) < least:
+                raise BudgetExhausted("The call budget ran out.")
+            why = "The samples did not find both sides of the limit state, so they give no probability. Run auto."
+            raise AnalysisError(why, "no-failures")
+        notices = []
+        if len(self.values) < least or not self.reached(target):
+            why = f"The budget ran out at a coefficient of variation of {self.cov:.1%}, for a target of {target:.1%}"
+            doubt = ", which rests on too few samples to be sure" if self.cov <= target else ""
+            notices.append(Notice("budget-exhausted", f"{why}{doubt}. Raise max_calls."))
+        found = self._estimate()
+        return Result(
+            pf=found.pf,
+            beta=found.beta,
+            interval=found.interval,
+            cov=found.cov,
+            warnings=tuple(notices),
+            convergence=tuple(self.history[:: math.ceil(len(self.history) / 60)][:-1] + self.history[-1:]),
+        )

@@ -1,0 +1,48 @@
+"""The check that the single-estimator methods share: a short, independent run of `auto`.
+
+Each of them can miss a region and still report a small error, and none can tell from its own samples.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import AnalysisError, ModelError
+from ..limit_state import LimitState
+from ..result import Notice, Result
+from ..settings import Settings
+from .adaptive import Adaptive
+
+_TARGET = 0.07
+_LEAST_CALLS = 1200
+
+
+def confirm(result: Result, g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
+    if not settings.check or any(notice.code == "budget-exhausted" for notice in result.warnings):
+        return result
+    before, other = g.calls, None
+    try:
+        other = Adaptive(g, _TARGET, rng).run() if g.remaining >= _LEAST_CALLS else None
+    except ModelError:
+        raise
+    except AnalysisError:
+        pass
+    if other is None or other.pf is None or other.interval is None:
+        notice = Notice("unchecked", "The budget left too few calls to check for missed regions. Raise max_calls.")
+        return replace(result, warnings=(*result.warnings, notice))
+    assert result.pf is not None
+    step = f"An independent exploration ({g.calls - before:,} calls) gave {other.pf:.3g}."
+    result = replace(
+        result, steps=(*result.steps, step), details={"check_pf": other.pf, "check_calls": g.calls - before}
+    )
+    if other.cov is None:
+        agrees = other.interval[0] <= result.pf <= other.interval[1]
+    else:
+        agrees = abs(math.log(result.pf / other.pf)) <= max(0.15, 3.3 * math.hypot(result.cov or 0, other.cov))
+    if agrees:
+        return result
+    why = (
+        f"An independent exploration gives Pf = {other.pf:.3g}, so this method has probably missed a region. Run auto."
+    )
+    return replace(result, warnings=(*result.warnings, Notice("evidence-conflict", why)))

@@ -1,0 +1,84 @@
+"""Fitting a mixture to weighted samples, keeping only the features that stand out from sampling noise."""
+
+import math
+
+import numpy as np
+
+from ...model.base import Array
+from ..search.rays import norms, unit
+from .mixture import Gaussian, Mixture
+from .pool import Pool, effective_size
+
+
+def refit(mixture: Mixture, pool: Pool) -> Mixture:
+    """One step of expectation-maximisation toward the distribution of the region's points."""
+    logs = mixture.log_parts(pool.hits)
+    belonging = np.exp(logs - np.logaddexp.reduce(logs, axis=0))
+    parts = []
+    for part, share in zip(mixture.parts, belonging, strict=True):
+        own = share > 0.05
+        log_weights = pool.log_weights[own] + np.log(share[own])
+        parts.append(fit_gaussian(pool.hits[own], _clipped(log_weights), part) if own.sum() >= 8 else part)
+    masses = belonging @ pool.shares
+    # With few effective samples for each part, the measured shares are too noisy to follow alone.
+    trust = effective_size(pool.shares) / (effective_size(pool.shares) + 2 * len(parts))
+    return Mixture(parts, trust * masses + (1 - trust) * mixture.weights)
+
+
+def _clipped(log_weights: Array) -> Array:
+    """Weights with the largest few made equal, so that no single sample decides the fit."""
+    cap = np.sort(log_weights)[-min(len(log_weights), max(6, int(1.5 * math.sqrt(len(log_weights)))))]
+    weights = np.exp(np.minimum(log_weights - cap, 0))
+    return np.asarray(weights / weights.sum())
+
+
+def fit_gaussian(u: Array, weights: Array, before: Gaussian, size: float | None = None) -> Gaussian:
+    """`size` is the number of independent samples, if that is less than the weights suggest."""
+    n, d = size or effective_size(weights), u.shape[1]
+    keep = weights > 1e-4 * weights.max()
+    u, weights = u[keep], weights[keep] / weights[keep].sum()
+    centre = weights @ u
+    spread = math.sqrt(weights @ norms(u - centre) ** 2 / d)
+    if spread == 0:
+        return before
+    mean = _shrunk_mean(centre, before.mean, spread / math.sqrt(n))
+    offsets = (u - mean) * np.sqrt(weights)[:, None]
+    axes, scales = np.empty((0, d)), np.empty(0)
+    if norms(mean) > 0.7 or d == 1:
+        # The region thins out quickly along the way out, and the tail there must stay covered.
+        axes = unit(mean + (not mean.any()))[None]
+        depth = float(norms(offsets @ axes[0]))
+        scales = np.array([max(min(1.5 * depth, 0.25 + 1.05 * depth), 0.02, 3 / (n + 3))])
+        offsets = offsets - offsets @ axes.T @ axes
+    if d == len(axes):
+        return Gaussian(mean, axes, scales, 1.0)
+    marked, marked_scales, rest = _spread(offsets, d - len(axes), n)
+    return Gaussian(mean, np.vstack([axes, marked]), np.r_[scales, marked_scales], rest)
+
+
+def _shrunk_mean(centre: Array, before: Array, error: float) -> Array:
+    """Move along the old mean, and in coordinates that clearly changed; shrink the rest (James and Stein)."""
+    along = unit(before)
+    base = (centre @ along) * along
+    change = centre - base
+    clear = np.abs(change) > error * math.sqrt(2 * math.log(len(centre)) + 2)
+    noise = change * ~clear
+    factor = max(0.0, 1 - max(0, (~clear).sum() - 3) * error**2 / max(noise @ noise, 1e-300))
+    return np.asarray(base + change * clear + factor * noise)
+
+
+def _spread(offsets: Array, free: int, n: float) -> tuple[Array, Array, float]:
+    """The directions whose variance lies outside the range that noise gives (Marchenko and Pastur), and the rest."""
+    _, singular, vectors = np.linalg.svd(offsets, full_matrices=False)
+    variances, vectors = singular[:free] ** 2, vectors[:free]
+    width = math.sqrt(free / n) + 1 / math.sqrt(n)
+    marked = np.zeros(len(variances), dtype=bool)
+    level = variances.sum() / free
+    for _ in range(3):
+        marked = (variances > level * (1 + width) ** 2) | (variances < level * max(0.0, 1 - 1.3 * width) ** 2)
+        marked &= variances > 1e-12
+        if marked.sum() < free:
+            level = variances[~marked].sum() / (free - marked.sum())
+    # A proposal that is too narrow costs far more than one that is too wide.
+    safety = 1 + (0.12 + 2 / n) / math.sqrt(free)
+    return vectors[marked], np.maximum(1.12 * np.sqrt(variances[marked]), 0.02), max(math.sqrt(level) * safety, 0.02)

@@ -1,0 +1,93 @@
+"""An importance-sampling proposal that starts at known points and learns the region's shape from samples."""
+
+import math
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri
+
+from ...model.base import Array
+from ..search.local import Point
+from ..search.rays import norms
+from .fitting import fit_gaussian, refit
+from .mixture import Gaussian, Mixture
+from .pool import Pool
+
+#: In more dimensions than this, a Gaussian around one sample covers little but that sample.
+_KERNELS_UP_TO = 8
+
+
+class Proposal:
+    def __init__(self, pool: Pool) -> None:
+        self.pool = pool
+        self.origin = np.zeros(pool.g.dimension)
+        self.learned: Mixture | None = None
+        self._anchors: list[Point] = []
+
+    def _include(self, parts: Mixture, share: float) -> None:
+        self.learned = Mixture.blend((1 - share, self.learned), (share, parts)) if self.learned else parts
+
+    def add_anchors(self, anchors: list[Point]) -> None:
+        new = [point for point in anchors if not any(point is old for old in self._anchors)]
+        if new:
+            self._anchors += new
+            share = float(_shares(self._anchors)[-len(new) :].sum())
+            self._include(Mixture([_around(point) for point in new], _shares(new)), min(0.7, share))
+
+    def add_centred(self, share: float) -> None:
+        """Add a Gaussian at the origin, for regions that surround it or have no most probable point."""
+        if len(self.pool.hits):
+            scale = math.sqrt(self.pool.shares @ norms(self.pool.hits) ** 2 / len(self.origin))
+            self._include(Mixture([Gaussian.round(self.origin, max(scale, 0.05))]), share)
+
+    def add_cloud(self, u: Array) -> None:
+        """Add a Gaussian fitted to correlated samples of the region, such as Markov chains give."""
+        weights = np.full(len(u), 1 / len(u))
+        self._include(Mixture([fit_gaussian(u, weights, Gaussian.round(self.origin), max(3, len(u) / 6))]), 0.5)
+
+    def learn(self) -> None:
+        """Fit to all the samples so far, and add parts where samples of weight are still poorly covered."""
+        if self.learned is None or len(self.pool.hits) < 8:
+            return
+        for _ in range(3):
+            self.learned = refit(self.learned, self.pool)
+        for _ in range(4 if len(self.origin) <= _KERNELS_UP_TO else 0):
+            # Each sample's part in the relative variance that the proposal would have.
+            strain = self.pool.shares * np.exp(-self.mixture().log_ratio(self.pool.hits)) / self.pool.probability
+            worst = self.pool.hits[strain.argmax()]
+            near = norms(self.pool.hits - worst) < 0.6 * math.sqrt(len(worst))
+            if not strain[near].sum() > max(1.0, 0.25 * strain.sum()):
+                break
+            self._include(
+                Mixture([Gaussian.round(worst, 0.7)]), float(np.clip(self.pool.shares[near].sum(), 0.05, 0.3))
+            )
+
+    def mixture(self) -> Mixture:
+        """What was learned, with wider parts that bound the weight of whatever it misses."""
+        assert self.learned is not None
+        beta = -ndtri(np.clip(self.pool.probability, 1e-300, 0.5)) if len(self.pool.hits) else self._anchors[0].beta
+        shares = [
+            (0.72, self.learned),
+            (0.14, Mixture([part.widened() for part in self.learned.parts], self.learned.weights)),
+            (0.05, Mixture([Gaussian.round(self.origin, math.sqrt(1 + beta**2 / len(self.origin)))])),
+        ]
+        if self._anchors:
+            shares.append((0.09, Mixture([Gaussian.round(point.u) for point in self._anchors], _shares(self._anchors))))
+        return Mixture.blend(*shares)
+
+
+def _shares(points: list[Point]) -> Array:
+    """First-order shares, flattened because a point's true share can be far from them."""
+    logs = 0.6 * log_ndtr(-np.array([point.beta for point in points]))
+    shares = np.exp(logs - logs.max()) + 1e-3
+    return np.asarray(shares / shares.sum())
+
+
+def _around(point: Point) -> Gaussian:
+    """The distribution beyond the point's paraboloid, roughly."""
+    axes, scales = point.alpha[None], np.array([0.8 if point.kink else 0.6])
+    depth = 1 / (point.beta + 1.2)
+    if point.curvature is not None:
+        spread = 1 / np.sqrt(np.clip(1 + (point.beta + 0.5) * point.curvature.values, 0.3, 400))
+        axes, scales = np.vstack([axes, point.curvature.axes]), np.r_[scales, spread]
+        depth += max(0.0, point.curvature.values @ spread**2 / 2)
+    return Gaussian(point.u + depth * point.alpha, axes, scales, 1.0)
