@@ -1,0 +1,199 @@
+"""The opening of a report: the verdict and the answer, in plain words."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from ...methods.questions.solution import Solution
+from ...methods.result import Result
+from ...study.record import Record
+from ..document import TONES, Block, Callout, Table, Tone, fixed, interval, state, word
+from ..finding import Finding, findings, is_bound
+from ..text import counted, event, listed, method_label, number, probability, span
+from .cells import estimate, limit
+
+#: The headline for each level of trust, worst first.
+_HEADLINES = {
+    "failed": "No answer",
+    "methods disagree": "The methods disagree",
+    "warning": "Use with caution",
+    "unchecked": "Not checked",
+    "bound only": "Only a bound",
+    "ok": "No warnings",
+}
+_TRUST_TONES: dict[str, Tone] = {"failed": "bad", "methods disagree": "bad", "ok": "good"}
+_SEVERITY: list[Tone] = ["", "good", "caution", "bad"]
+
+
+def opening(record: Record, table: bool = True) -> list[Block]:
+    found = findings(record)
+    main = _questions_only(record) if not found else _one(found[0]) if len(found) == 1 else _several(found)
+    doubts = list(_other_doubts(record, found))
+    tone = _worst(main.tone, "caution" if doubts else "")
+    callout = Callout(tone, main.title, [*main.lines, *_answers(record), *doubts])
+    return [callout, _answer_table(record, found)] if table and len(found) > 1 else [callout]
+
+
+def _worst(*tones: Tone) -> Tone:
+    return max(tones, key=_SEVERITY.index)
+
+
+def _tone(finding: Finding) -> Tone:
+    return _worst(_TRUST_TONES.get(finding.trust, "caution"), TONES.get(finding.verdict or "", ""))
+
+
+def _claim(result: Result) -> str:
+    if is_bound(result) and result.interval:
+        low, high = result.interval
+        return f"below {probability(high, 2)}" if result.pf == 0 else f"above {probability(low, 2)}"
+    return estimate(result, 3).text
+
+
+def _one(finding: Finding) -> Callout:
+    best = finding.best
+    subject = f"the output is {event(best.failure, finding.threshold)}"
+    if best.pf is None:
+        lines = [f"No method gave the probability that {subject}.", *(w.message for w in best.warnings[:1])]
+        return Callout("bad", "No answer", lines)
+    answer = f"The probability that {subject} is {_claim(best)}"
+    if finding.bound:
+        answer += ". This is only a bound from sampling, not an estimate."
+    else:
+        answer += f", about 1 in {float(f'{1 / best.pf:.2g}'):,.0f}" if 1e-12 < best.pf < 0.1 else ""
+        answer += f" (95% interval {span(best.interval)})." if best.interval else "."
+        answer += "" if best.beta is None else f" The reliability index beta is {fixed(best.beta, 3).text}."
+    flags = [finding.verdict.capitalize()] if finding.verdict else []
+    flags += [_HEADLINES[finding.trust]] if finding.trust != "ok" else []
+    headline = f"Pf {'is' if finding.bound else '='} {_claim(best)}"
+    title = ". ".join([*flags, headline]) if flags else f"{headline}, with no warning on it"
+    return Callout(_tone(finding), title, [answer, *_target(finding), *_basis(finding)])
+
+
+def _target(finding: Finding) -> Iterator[str]:
+    if not finding.assessments:
+        return
+    own, *others = finding.assessments
+    if finding.verdict != own.verdict:
+        yield f"Target: undecided, because the methods disagree about Pf at most {probability(own.target_pf, 3)}."
+        return
+    yield f"Target: {own.verdict}, because {own.reason}."
+    if contrary := {a.method: a.verdict for a in others if a.verdict not in (own.verdict, "undecided")}:
+        yield f"Taken alone, {listed([f'{method} says {verdict}' for method, verdict in contrary.items()])}."
+
+
+def _basis(finding: Finding) -> Iterator[str]:
+    best = finding.best
+    source = f"This is the result of {best.method}, from {counted(best.calls, 'model call')}."
+    if finding.unchecked:
+        source += " It is an approximation, and its check was turned off."
+    elif best.interval is None and not best.warnings:
+        source += " It is an approximation that passed a rough check; run auto for an interval."
+    yield source
+    if finding.conflict:
+        yield _disagreement(*finding.conflict)
+    yield from (notice.message for notice in best.warnings if not finding.bound or notice.code == "failed-calls")
+
+
+def _disagreement(one: Result, other: Result) -> str:
+    return (
+        f"For output {event(one.failure, one.threshold)}, {method_label(one)} gives {_claim(one)} and "
+        f"{method_label(other)} gives {_claim(other)}. Their errors cannot explain the gap, so at least one is "
+        "wrong. Rely on neither until you know which."
+    )
+
+
+def _several(found: list[Finding]) -> Callout:
+    trust = Counter(finding.trust for finding in found)
+    verdicts = Counter(finding.verdict for finding in found if finding.verdict)
+
+    def share(part: int) -> str:
+        return f"{'all' if part == len(found) else f'{part:,} of'} {len(found):,} thresholds"
+
+    worst = next(level for level in _HEADLINES if trust[level])
+    title = f"{_HEADLINES[worst]} at {share(trust[worst])}" if worst != "ok" else f"Answers at {share(len(found))}"
+    lines = []
+    if answered := sorted((f.best for f in found if f.best.pf is not None), key=lambda r: -(r.pf or 0)):
+        ends = answered[:: max(1, len(answered) - 1)]
+        said = [f"{event(r.failure, r.threshold)} is {_claim(r)}" for r in ends]
+        lines.append(f"The probability that the output is {', and that it is '.join(said)}.")
+    if verdicts:
+        verdict = next(name for name in ("fail", "undecided", "pass") if verdicts[name])
+        title = f"{verdict.capitalize()} at {share(verdicts[verdict])}" + ("" if worst == "ok" else f". {title}")
+        goal = next(f.assessments[0] for f in found if f.assessments)
+        lines.append(
+            f"Against the target of {probability(goal.target_pf, 3)} (beta {goal.target_beta:.3g}): "
+            f"{listed([f'{count:,} {name}' for name, count in verdicts.items()])}."
+        )
+    for level, headline in _HEADLINES.items():
+        if level != "ok" and trust[level]:
+            places = [event(f.best.failure, f.threshold) for f in found if f.trust == level]
+            lines.append(f"{headline}: output {listed(places)}.")
+    lines += [_disagreement(*f.conflict) for f in found if f.conflict][:3]
+    lines += ["None of the results quoted here has a warning."] if worst == "ok" else []
+    return Callout(_worst(*map(_tone, found)), title, lines)
+
+
+def _answer_table(record: Record, found: list[Finding]) -> Table:
+    columns = ["Failure", "Pf", "95% interval", "Beta", "From", "Trust", *(["Target"] if record.assessments else [])]
+    rows = [
+        [
+            limit(record, f.threshold),
+            estimate(f.best),
+            interval(f.best.interval),
+            fixed(f.best.beta),
+            word(method_label(f.best)),
+            word(f.trust, _TRUST_TONES.get(f.trust, "caution")),
+            state(f.verdict or ""),
+        ][: len(columns)]
+        for f in found
+    ]
+    return Table("answers", columns, rows, "The result to quote at each threshold.", most=30)
+
+
+def _statuses(record: Record) -> list[str]:
+    swept = [result for sweep in record.sweeps for result in sweep.results]
+    return [a.status for a in (*record.inverse, *record.design, *record.sensitivity, *record.modes, *swept)]
+
+
+def _questions_only(record: Record) -> Callout:
+    statuses = set(_statuses(record))
+    if not statuses:
+        return Callout("", "No results", ["No analysis was run."])
+    if "failed" in statuses:
+        return Callout("bad", "No answer" if len(statuses) == 1 else "Answered in part", [])
+    if "warning" in statuses:
+        return Callout("caution", "Answered, with warnings", [])
+    if record.options.get("check") == "False":
+        return Callout("caution", "Answered, but not checked", [])
+    return Callout("good", "Answered, with no warnings", [])
+
+
+def _answers(record: Record) -> Iterator[str]:
+    yield from (_solution(record, solution) for solution in (*record.inverse[:4], *record.design[:4]))
+    for sweep in record.sweeps[:1]:
+        if known := sorted((v, b) for v, b in zip(sweep.values, sweep.betas, strict=True) if b is not None):
+            ends = [f"{beta:.3f} at {sweep.parameter} = {number(value)}" for value, beta in (known[0], known[-1])]
+            yield f"For output {event(record.failure, sweep.threshold)}, beta is {listed([*dict.fromkeys(ends)])}."
+    for answer in record.sensitivity if len(record.sensitivity) == 1 else ():
+        if answer.variables:
+            name, factor = max(answer.variables.items(), key=lambda item: item[1].importance)
+            yield f"No input matters more than {name}, with an importance of {factor.importance:.0%}."
+
+
+def _solution(record: Record, solution: Solution) -> str:
+    goal = f"beta {solution.target_beta:.4g} (Pf {probability(solution.target_pf, 3)})"
+    if solution.threshold is not None and len(record.thresholds) > 1:
+        goal += f" for output {event(record.failure, solution.threshold)}"
+    if solution.value is None:
+        return f"No value of {solution.unknown} was found that gives {goal}."
+    caveat = ", with a warning" if solution.warnings else "" if solution.check else ", to first order and unchecked"
+    return f"The target of {goal} is reached at {solution.unknown} = {number(solution.value, 6)}{caveat}."
+
+
+def _other_doubts(record: Record, found: list[Finding]) -> Iterator[str]:
+    failed = [r.method for f in found if f.best.pf is not None for r in f.results if r.pf is None]
+    if failed:
+        yield f"Some analyses gave no probability: {listed([*dict.fromkeys(failed)])}. The warnings say why."
+    if doubtful := sum(status != "ok" for status in _statuses(record)):
+        yield f"Warnings apply to {counted(doubtful, 'answer')} to the study's questions."
+    if differing := sum(row.agreement == "differs" for row in record.crosscheck):
+        yield f"Other toolkits differ from us in {differing} of {counted(len(record.crosscheck), 'comparison')}."
