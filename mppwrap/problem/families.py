@@ -108,7 +108,8 @@ def family_name(name: Any, by_openturns: bool = False) -> str:
 
 
 def _is_distribution(value: Any) -> bool:
-    return isinstance(value, type) and issubclass(value, ot.DistributionImplementation) and value.__name__[0] != "_"
+    concrete = isinstance(value, type) and value not in (ot.DistributionImplementation, ot.EllipticalDistribution)
+    return concrete and issubclass(value, ot.DistributionImplementation) and value.__name__[0] != "_"
 
 
 def build_marginal(

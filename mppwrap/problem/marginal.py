@@ -8,13 +8,33 @@ from typing import Any
 
 import numpy as np
 import openturns as ot
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import betaincinv, betaln, ndtr, ndtri, stdtrit
 
 from ..errors import InputError
 from ..model.base import Array
 
 #: Beyond this many standard deviations a tail probability underflows.
 FARTHEST = 37.0
+
+
+def _beta_from_end(log_p: Array, near: float, far: float) -> Array:
+    """The distance of a beta quantile from its end. Where root finding gives up, the tail is a power law."""
+    found = betaincinv(near, far, np.exp(log_p))
+    return np.where(np.isnan(found), np.exp((log_p + math.log(near) + betaln(near, far)) / near), found)
+
+
+def _beta(a: Array, b: Array, alpha: float, beta: float, low: float, high: float) -> Array:
+    x, left = np.empty(np.shape(a)), a > b
+    x[left] = low + (high - low) * _beta_from_end(-a[left], alpha, beta)
+    x[~left] = high - (high - low) * _beta_from_end(-b[~left], beta, alpha)
+    return x
+
+
+def _student(a: Array, b: Array, dof: float, mu: float, sigma: float) -> Array:
+    log_p = -np.maximum(a, b)
+    power_law = np.exp(np.minimum(math.log(dof) / 2 - (log_p + math.log(dof) + betaln(dof / 2, 0.5)) / dof, 600))
+    return mu + sigma * np.sign(b - a) * np.where(power_law > 1e9 * dof, power_law, -stdtrit(dof, np.exp(log_p)))
+
 
 # OpenTURNS forms 1 - p inside these quantiles, or cuts them at a numerical range. Each entry gives the
 # quantile from a = -log(p) and b = -log(1 - p), both of which are known to full precision.
@@ -29,7 +49,8 @@ _QUANTILES: dict[str, Callable[..., Array]] = {
     "Uniform": lambda a, b, low, high: np.where(
         a > b, low + (high - low) * np.exp(-a), high - (high - low) * np.exp(-b)
     ),
-    "Student": lambda a, b, dof, mu, sigma: mu + sigma * np.sign(a - b) * stdtrit(dof, np.exp(-np.maximum(a, b))),
+    "Student": _student,
+    "Beta": _beta,
 }
 
 
@@ -87,7 +108,7 @@ class OpenTurnsMarginal(Marginal):
         self.kind = str(self.distribution.getImplementation().getClassName())
         if self.distribution.getDimension() != 1 or not self.distribution.isContinuous():
             raise InputError(f"{self.kind} is not a continuous distribution of one variable")
-        known = self.kind in (*_QUANTILES, "Normal", "LogNormal", "Gamma", "Beta", "Triangular")
+        known = self.kind in (*_QUANTILES, "Normal", "LogNormal", "Gamma", "Triangular")
         self.parameters = tuple(self.distribution.getParameter()) if known else ()
 
     def probability(self, x: Array, upper: bool = False) -> Array:
@@ -101,7 +122,10 @@ class OpenTurnsMarginal(Marginal):
             with np.errstate(all="ignore"):
                 logs = -np.log(p), -np.log1p(-p)
                 return _QUANTILES[self.kind](*(logs[::-1] if upper else logs), *self.parameters)
-        return np.array(self.distribution.computeQuantile(ot.Point(np.array(p, dtype=float)), upper))[:, 0]
+        x = np.array(self.distribution.computeQuantile(ot.Point(np.array(p, dtype=float)), upper))[:, 0]
+        if not np.isfinite(x).all():  # Some form 1 - p and overflow. The farthest value that they reach stands in.
+            x[~np.isfinite(x)] = self.distribution.computeQuantile(2**-52, upper)[0]
+        return x
 
     def from_normal(self, z: Array) -> Array:
         if self.kind not in ("Normal", "LogNormal"):

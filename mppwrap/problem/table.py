@@ -19,8 +19,13 @@ MAX_ROWS = 1_000_000
 _HEADER_WITHIN = 100
 _MISSING = {"na", "n/a", "n.a.", "nan", "#n/a", "null", "none", "-", "--", "–", "—"}
 _SUMMARY = re.compile(
-    r"(grand |sub)?(total|sum|mean|average|avg|median|std|stdev|sd|min|max|count|summe|mittelwert|moyenne|รวม|เฉลี่ย)[.:]?"
+    r"(grand |sub)?(total|sum|mean( value)?|average|avg|median|sd|std|(std?\.?|standard) ?dev(iation)?"
+    r"|min(imum)?|max(imum)?|count|variance|cov|summe|mittelwert|moyenne|รวม|(ค่า)?เฉลี่ย)[.:]*"
 )
+_SUMMARY_FORMULA = re.compile(r"=(?:_xlfn\.)?(SUM|SUBTOTAL|AVERAGE|MEDIAN|STDEV|VAR|MIN|MAX|COUNT)[\w.]*\((?:\d+,)?"
+                              r"\$?([A-Z]+)\$?\d+:\$?\2\$?\d+\)")  # fmt: skip
+#: The digits that a unit may hold, as in N/mm2, s^-1, 1/s and 10^3 kg.
+_UNIT_DIGITS = re.compile(r"\b10\^-?\d+|\b1/|(?:(?<=[^\W\d])|\^)-?\d(?![\d.,])")
 
 
 @dataclass(frozen=True)
@@ -44,12 +49,18 @@ def read_column(
     workbook = data.startswith(b"PK\x03\x04")
     grids = list(_sheets(data, path, sheet) if workbook else _splits(data, path, column))
     found = [(grid, *at) for grid in grids if (at := _locate(grid, column, path))]
+    if not any(grid.rows for grid in grids):
+        raise InputError(f"{path.name} is empty")
     if not found:
         cells = [c for grid in grids for _, row in grid.rows[:10] for c in row if isinstance(c, str) and c]
         names = [cell for cell in cells if not looks_numeric(cell) and not re.search("[;\t]", cell)]
+        if column is None and not any(looks_numeric(c) for grid in grids for _, row in grid.rows[:200] for c in row):
+            raise InputError(f"{path.name} holds no numbers")
         if column is None:
             raise InputError(f"{path.name} does not have exactly one column of numbers; name one with column")
-        raise InputError(f"{path.name} has no column '{column}' with numbers under it. {suggest(column, names)}")
+        if _key(column) in map(_key, names):
+            raise InputError(f"{path.name} has no numbers under the heading '{column}'")
+        raise InputError(f"{path.name} has no column '{column}'. {suggest(column, names)}")
     if workbook and len(found) > 1:
         raise InputError(f"{path.name} has that column in {' and '.join(f[0].sheet for f in found)}; set sheet")
     # The true separator splits the heading row into the most cells.
@@ -89,7 +100,7 @@ def _splits(data: bytes, path: Path, column: str | None) -> Iterator[_Grid]:
     for mark in [declared[1]] if declared else present:
         reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True)
         try:
-            yield _grid(((reader.line_num, row) for row in reader), path, separator=mark)  # noqa: B023
+            yield _grid(((reader.line_num, row) for row in reader), path, separator=mark)
         except csv.Error as error:
             raise InputError(f"{path.name}, line {reader.line_num}: {error}") from None
 
@@ -110,13 +121,26 @@ def _sheets(data: bytes, path: Path, sheet: str | None) -> Iterator[_Grid]:
                 for book in (values, formulas):
                     book[name].reset_dimensions()
                 pairs = zip(values[name].values, formulas[name].values, strict=True)
-                # A formula that was never calculated stays as text, so that it is not taken for an empty cell.
-                rows = ([f if v is None else v for v, f in zip(*pair, strict=True)] for pair in pairs)
+                rows = ([_shown(*cell, i) for i, cell in enumerate(zip(*pair, strict=True), 1)] for pair in pairs)
                 yield _grid(enumerate(rows, 1), path, sheet=name)
     except InputError:
         raise
     except Exception as error:
         raise InputError(f"{path.name} is not a readable xlsx file: {error}") from None
+
+
+def _shown(value: Any, formula: Any, column: int) -> Any:
+    """A formula stays as text if it was never calculated, or if it sums up its own column."""
+    from openpyxl.utils import get_column_letter
+
+    summary = _SUMMARY_FORMULA.fullmatch(formula) if isinstance(formula, str) else None
+    return formula if value is None or (summary and summary[2] == get_column_letter(column)) else value
+
+
+def _spoilt(cell: Any) -> bool:
+    """Whether text that is no number still stands for a measurement, and cannot be a unit."""
+    text = _key(cell)
+    return bool(re.match(r"#\S|=|[-+]?(inf(inity)?|∞)$", text) or re.search(r"\d", _UNIT_DIGITS.sub("", text)))
 
 
 def _locate(grid: _Grid, column: str | None, path: Path) -> tuple[int, int] | None:
@@ -129,6 +153,12 @@ def _locate(grid: _Grid, column: str | None, path: Path) -> tuple[int, int] | No
         start, index = numeric[0]
         if grid.separator == ";" and start and len(rows[start - 1]) == 1 and "," in rows[start - 1][0]:
             return None  # Two columns of whole numbers, not one with decimal commas.
+        words = {len(str(_cell(row, index)).split()) for row in rows[max(start - 1, 0) :]}
+        if len(words) == 1 and words != {1}:
+            return None  # Columns of whole numbers, not one with spaces between thousands.
+        # Under a heading, what lies just above the first number may be a spoilt value.
+        while start > 1 and (_key(above := _cell(rows[start - 1], index)) in _MISSING or _like_value(above)):
+            start -= 1
         return start, index
     for exact in (True, False):
         for r in reversed(range(len(rows[:_HEADER_WITHIN]))):
@@ -142,26 +172,38 @@ def _locate(grid: _Grid, column: str | None, path: Path) -> tuple[int, int] | No
     return None
 
 
+def _like_value(cell: Any) -> bool:
+    return _spoilt(cell) and len(_key(cell).split()) <= 2 and not re.match(r"\D*[^\W\d]\d", _key(cell))
+
+
 def _numbers(grid: _Grid, start: int, index: int, decimal: str | None, path: Path) -> tuple[list[float], list[str]]:
     header = grid.rows[start - 1][1] if start else None
     cells: list[tuple[str, Any]] = []
-    skipped = []
+    skipped, notes = [], []
     for position, (line, row) in enumerate(grid.rows[start:]):
         where = f"{path.name}, {f'sheet {grid.sheet}, row' if grid.sheet else 'line'} {line}"
         cell = _cell(row, index)
-        if row == header or (isinstance(row[0], str) and re.match(r"#(?![\w/])", row[0])):
+        if row == header or re.fullmatch("`{3,}", str(row[0])):
+            continue
+        if isinstance(row[0], str) and re.match(r"#+(\s|$)", row[0]):
+            if looks_numeric(cell) or not row[0].strip("#"):
+                skipped.append(line)
             continue
         if grid.separator and header and any(extra != "" for extra in row[len(header) :]):
             raise InputError(f"{where} has more cells than the heading row; is '{grid.separator}' also in the numbers?")
         if cell == "" or _key(cell) in _MISSING:
             skipped.append(line)
+        elif position == 0 and isinstance(cell, str) and not _spoilt(cell):
+            notes.append(f"{where}: '{cell}' is taken for a unit and left out.")
+        elif isinstance(cell, str) and _SUMMARY_FORMULA.fullmatch(cell):
+            raise InputError(f"{where} looks like a summary ('{cell}'), not a measurement; remove it")
         elif label := next((c for c in row[: index + 1] if isinstance(c, str) and _SUMMARY.fullmatch(_key(c))), None):
             raise InputError(f"{where} looks like a summary ('{label}'), not a measurement; remove it")
-        elif position or not isinstance(cell, str) or re.match(r"[-+<>~≈.,]*\s*\d", cell):  # Else a row of units.
+        else:
             cells.append((where, cell))
     others = [c for _, row in grid.rows[start : start + 200] for c in row[:index] + row[index + 1 :]]
     separator = grid.separator if any(len(row) > 1 for _, row in grid.rows[start : start + 5]) else ""
     numbers = to_numbers(cells, decimal, separator, others)
-    if not skipped:
-        return numbers, []
-    return numbers, [f"{len(skipped)} row(s) of {path.name} have no value and are left out, from line {skipped[0]}."]
+    if skipped:
+        notes.append(f"{len(skipped)} row(s) of {path.name} have no value and are left out, from line {skipped[0]}.")
+    return numbers, notes
