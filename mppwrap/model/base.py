@@ -69,6 +69,9 @@ class Model(ABC):
     @abstractmethod
     def describe(self) -> str: ...
 
+    def started(self) -> None:  # noqa: B027
+        """Note that a run begins, and take up any edits to the model's files."""
+
     def finished(self) -> None:  # noqa: B027
         """Note that a run which asked for `identity` has ended."""
 

@@ -4,27 +4,22 @@ import contextlib
 import os
 import shlex
 import shutil
-import signal
-import subprocess
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, StorageError, positive, whole
+from ..errors import InputError, ModelError, StorageError, positive, whole
 from ..files import decode, read_bytes
-from ..interrupts import mask_interrupts
 from .base import Batch, Model, Outcome
-from .fingerprint import digest_files
+from .process import STDERR, STDOUT, abort_programs, run_program
 from .readout import Readout, Unreadable
 from .source import local_imports
 from .template import Template
+from .watch import Watch, digest_files
 
 PathLike = str | os.PathLike[str]
-_STDOUT, _STDERR = "mppwrap.stdout", "mppwrap.stderr"
-#: The programs that are running now, by the `id` of their model.
-_running: dict[subprocess.Popen[bytes], int] = {}
 
 
 class Command(Model):
@@ -63,7 +58,8 @@ class Command(Model):
         self.failure_tag = f"{self.timeout} {self.retries}"
         self.workdir = None if workdir is None else folder / workdir
         self.files = [folder / path for path in files]
-        self.templates = {name: Template.load(folder / path) for name, path in (templates or {}).items()}
+        self._template_paths = {name: folder / path for name, path in (templates or {}).items()}
+        self.templates = {name: Template.load(path) for name, path in self._template_paths.items()}
         for name in (*self.templates, file or "."):
             if Path(name).is_absolute() or ".." in Path(name).parts:
                 raise InputError(f"'{name}' must lie inside the folder of each call")
@@ -71,9 +67,16 @@ class Command(Model):
         for path in self.depends:
             if not path.exists():
                 raise InputError(f"{path} does not exist")
-        if file in (path.name for path in self.files):
+        names = [path.name for path in self.files]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"two of the files to copy are named '{twice[0]}'")
+        if file is not None and os.path.normpath(file) in names:
             raise InputError(f"the output file '{file}' is also copied in, so an old value could be read")
+        #: Files named in later arguments, which the program may be writing rather than reading.
+        self._mentioned: list[Path] = []
         self.arguments = [Template(word, "the command") for word in self._resolve(folder)]
+        self._known: list[str] = []
+        self._watch: Watch | None = None
 
     def _resolve(self, folder: Path) -> list[str]:
         """The command with the program, and the arguments that name existing files, as full paths."""
@@ -87,14 +90,24 @@ class Command(Model):
         for word in self.words[1:]:
             if os.path.normpath(word) not in local and os.path.isfile(folder / word):
                 word = str(folder / word)
-                if not word.endswith(".log"):
+                if len(words) == 1 or word.endswith((".py", ".sh")):
                     self.depends.append(Path(word))
+                elif not word.endswith(".log"):
+                    self._mentioned.append(Path(word))
             words.append(word)
-        self.depends += [file for path in self.depends if path.suffix == ".py" for file in local_imports(path)]
         return words
 
+    def _sources(self) -> list[Path]:
+        return [*self.depends, *(file for path in self.depends if path.suffix == ".py" for file in local_imports(path))]
+
+    def started(self) -> None:
+        self.templates = {name: Template.load(path) for name, path in self._template_paths.items()}
+        for template in self.templates.values():
+            template.used_names(self._known)
+        self._watch = Watch(self._sources())
+
     def used_names(self, variables: Sequence[str], constants: Sequence[str]) -> set[str]:
-        known = [*variables, *constants]
+        known = self._known = [*variables, *constants]
         used = set().union(*(t.used_names(known) for t in (*self.templates.values(), *self.arguments)))
         if not used & set(variables):
             raise InputError(f"no variable reaches the program; write {{{{{variables[0]}}}}} in a template or argument")
@@ -102,7 +115,7 @@ class Command(Model):
 
     def identity(self) -> str:
         templates = {name: template.text for name, template in self.templates.items()}
-        return repr((self.words, templates, self.readout, digest_files(self.depends)))
+        return repr((self.words, templates, self.readout, digest_files([*self._sources(), *self._mentioned])))
 
     def describe(self) -> str:
         return f"Command: {shlex.join([Path(self.words[0]).name, *self.words[1:]])}"
@@ -134,8 +147,10 @@ class Command(Model):
                 (shutil.copytree if path.is_dir() else shutil.copy2)(path, folder / path.name)
             for name, template in self.templates.items():
                 template.write(folder / name, values)
-            self._run([argument.fill(values) for argument in self.arguments], folder)
-            return self.readout.read(_read(folder / (self.readout.file or _STDOUT)))
+            run_program([argument.fill(values) for argument in self.arguments], folder, self.timeout, id(self))
+            if self._watch and (changed := self._watch.changed()):
+                raise ModelError(f"{changed} changed during the run, which would mix two models. Run it again.")
+            return self.readout.read(_read(folder / (self.readout.file or STDOUT)))
         except Unreadable as error:
             # The point is not at fault on a full disk, so it must not be recorded as a failed call.
             if shutil.disk_usage(folder).free < 1_000_000:
@@ -146,45 +161,8 @@ class Command(Model):
             if not (failed and keep):
                 shutil.rmtree(folder, ignore_errors=True)
 
-    def _run(self, words: list[str], folder: Path) -> None:
-        with (folder / _STDOUT).open("wb") as out, (folder / _STDERR).open("wb") as err, mask_interrupts(False):
-            process = subprocess.Popen(
-                words, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err, start_new_session=True
-            )
-        _running[process] = id(self)
-        try:
-            status = process.wait(self.timeout)
-        except subprocess.TimeoutExpired:
-            raise Unreadable(f"it ran past the timeout of {self.timeout:g} s") from None
-        finally:
-            aborted = _running.pop(process, None) is None
-            _kill_tree(process)
-        if aborted:
-            raise KeyboardInterrupt
-        if status != 0:
-            raise Unreadable(f"it exited with status {status}" if status > 0 else f"it was ended by signal {-status}")
-
     def abort(self) -> None:
-        for process, owner in list(_running.items()):
-            if owner == id(self):
-                _running.pop(process, None)
-                _kill_tree(process)
-
-
-def _kill_tree(process: subprocess.Popen[bytes]) -> None:
-    import psutil
-
-    family = []
-    if process.returncode is None:
-        with contextlib.suppress(psutil.Error):
-            family = psutil.Process(process.pid).children(recursive=True)
-    if hasattr(os, "killpg"):
-        with contextlib.suppress(OSError):
-            os.killpg(process.pid, signal.SIGKILL)
-    for member in (process, *family):
-        with contextlib.suppress(psutil.Error, OSError):
-            member.kill()
-    process.wait()
+        abort_programs(id(self))
 
 
 def _read(path: Path) -> str:
@@ -197,7 +175,7 @@ def _read(path: Path) -> str:
 
 
 def _last_words(folder: Path) -> str:
-    for name, label in ((_STDERR, "error output"), (_STDOUT, "output")):
+    for name, label in ((STDERR, "error output"), (STDOUT, "output")):
         with contextlib.suppress(OSError), (folder / name).open("rb") as file:
             file.seek(max(0, file.seek(0, os.SEEK_END) - 1500))
             if lines := file.read().decode(errors="replace").strip().splitlines():

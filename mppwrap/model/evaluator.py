@@ -1,6 +1,7 @@
 """The one door to the model: it batches, counts, caches, and enforces the budget."""
 
 import math
+import signal
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -59,6 +60,7 @@ class Evaluator:
         self.progress = Progress(label, None, resources.progress)
         self._seconds_per_call: float | None = None
         self._pool: Pool | None = None
+        model.model.started()
         self._cache = Cache(resources.cache, model) if resources.cache else None
 
     def __enter__(self) -> "Evaluator":
@@ -72,7 +74,6 @@ class Evaluator:
             self._close_pool()
 
     def _close_pool(self) -> None:
-        self.model.model.abort()
         if self._pool is not None:
             self._pool.close()
             self._pool = None
@@ -99,6 +100,7 @@ class Evaluator:
     def __call__(self, x: Array) -> Outcome:
         if len(x) > self.remaining:
             raise BudgetExhausted("The call budget ran out.")
+        _let_interrupts_end_waits()
         outcome = Outcome(np.full(len(x), np.nan))
         rows = np.array(self._cache.load(x, outcome), dtype=int) if self._cache else np.arange(len(x))
         self.count(len(x) - len(rows))
@@ -169,11 +171,17 @@ class Evaluator:
                     else:
                         keep(chunk, part, seconds)
         finally:
-            for future in pending:
-                future.cancel()
+            self._abandon(pending)
         if errors:
             self._close_pool()
             raise errors[min(errors)]
+
+    def _abandon(self, futures: Iterable[Future[Any]]) -> None:
+        running = {future for future in futures if not future.cancel()}
+        if self.model.model.external and self._pool is not None and self._pool.in_threads:
+            while running:  # A thread may be between two programs, so one abort is not enough.
+                self.model.model.abort()
+                running = wait(running, 0.05).not_done
 
     def can_delegate(self, calls: int) -> bool:
         """Whether whole blocks of work should go to local workers, for a model too quick to send points to."""
@@ -189,6 +197,7 @@ class Evaluator:
         self._close_pool()
         self._pool = Pool(job, self.workers, None, threads=False)
         pending: deque[Future[Any]] = deque()
+        _let_interrupts_end_waits()
         try:
             with _worker_errors():
                 for task in tasks:
@@ -199,6 +208,12 @@ class Evaluator:
                     yield pending.popleft().result()
         finally:
             self._close_pool()
+
+
+def _let_interrupts_end_waits() -> None:
+    """Any OpenTURNS call sets SA_RESTART on SIGINT, so that Ctrl-C would wait until a program or worker is done."""
+    if hasattr(signal, "siginterrupt"):
+        signal.siginterrupt(signal.SIGINT, True)
 
 
 @contextmanager

@@ -3,38 +3,30 @@
 Pickles will not do: they name an imported function instead of holding its code, and differ between processes.
 """
 
+import contextlib
+import dis
 import functools
 import hashlib
+import importlib
+import importlib.util
 import pickle
-import site
+import re
 import sys
-import sysconfig
 import types
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from .libraries import is_installed, is_library
+from .native import is_native, native_state
 from .source import FileFunction
+from .watch import digest_files
 
-_LIBRARIES = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, Path, range, np.generic)
-
-
-def digest_files(paths: Iterable[Path]) -> str:
-    """A digest of the content of files and folders."""
-    total = hashlib.sha256()
-    for path in paths:
-        for file in sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]:
-            try:
-                with file.open("rb") as stream:
-                    total.update(file.name.encode() + hashlib.file_digest(stream, "sha256").digest())
-            except OSError as error:
-                raise InputError(f"cannot read {file}: {error.strerror}") from None
-    return total.hexdigest()
+_LOOKUPS = {"eval", "exec", "getattr", "globals", "vars"}
 
 
 def digest(value: Any) -> str:
@@ -57,19 +49,41 @@ def digest(value: Any) -> str:
     return total.hexdigest()
 
 
-def _is_library(module: Any) -> bool:
-    if module is None or module.__name__ == "__main__":
-        return False
-    file = getattr(module, "__file__", None)
-    return module.__name__ in sys.builtin_module_names or (file is not None and file.startswith(_LIBRARIES))
-
-
 def _library_name(module: types.ModuleType) -> str:
     return f"{module.__name__} {getattr(sys.modules.get(module.__name__.split('.')[0]), '__version__', '')}"
 
 
+def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _nested(constant)
+
+
 def _names(code: types.CodeType) -> set[str]:
-    return set(code.co_names).union(*(_names(c) for c in code.co_consts if isinstance(c, types.CodeType)))
+    """The names that code uses, with those in its strings if it can look a name up by its text."""
+    names = {name for part in _nested(code) for name in part.co_names}
+    if names & _LOOKUPS:
+        texts = [constant for part in _nested(code) for constant in part.co_consts if isinstance(constant, str)]
+        names.update(re.findall(r"\w+", " ".join(texts)))
+    return names
+
+
+def _late_imports(function: types.FunctionType) -> dict[str, Any]:
+    """The user's modules that a function imports in its own body."""
+    found = {}
+    for part in _nested(function.__code__):
+        steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
+        for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname != "IMPORT_NAME":
+                continue
+            with contextlib.suppress(Exception):  # The function meets the same error, if it gets that far.
+                package = function.__globals__.get("__package__")
+                name = importlib.util.resolve_name("." * level.argval + step.argval, package)
+                top = importlib.util.find_spec(name.partition(".")[0])
+                if top and top.origin != "frozen" and not is_installed(top.name, top.origin):
+                    found[name] = __import__(name, fromlist=members.argval or ["__name__"])
+    return found
 
 
 def _reachable(namespace: dict[str, Any], names: list[str], depth: int = 0) -> Iterator[Any]:
@@ -78,11 +92,13 @@ def _reachable(namespace: dict[str, Any], names: list[str], depth: int = 0) -> I
         if name in namespace:
             value = namespace[name]
             yield name, value
-            if isinstance(value, types.ModuleType) and not _is_library(value) and depth < 3:
+            if isinstance(value, types.ModuleType) and not is_library(value) and depth < 3:
                 yield from _reachable(vars(value), names, depth + 1)
 
 
 def _parts(item: Any) -> Iterator[Any]:
+    if not is_library(sys.modules.get(type(item).__module__)) and not isinstance(item, type):
+        yield type(item), getattr(item, "__dict__", None)  # The user's own class may extend any of the kinds below.
     if isinstance(item, list | tuple):
         yield from item
     elif isinstance(item, dict | types.MappingProxyType):
@@ -97,28 +113,32 @@ def _parts(item: Any) -> Iterator[Any]:
         yield item.co_code, item.co_consts, item.co_names, item.co_varnames
     elif isinstance(item, types.ModuleType):
         file = getattr(item, "__file__", None)
-        yield _library_name(item) if _is_library(item) or not file else digest_files([Path(file)])
+        yield _library_name(item) if is_library(item) or not file else digest_files([Path(file)])
     elif isinstance(item, types.FunctionType):
         names = sorted(_names(item.__code__))
         yield item.__code__, item.__defaults__, item.__kwdefaults__, vars(item)
         cells = {str(i): _content(cell) for i, cell in enumerate(item.__closure__ or ())}
         yield from _reachable(cells, [*cells, *names])
         module = sys.modules.get(item.__globals__.get("__name__", ""))
-        if module is not None and _is_library(module):
+        if module is not None and is_library(module):
             yield module
         else:
             yield from _reachable(item.__globals__, names)
+            late = _late_imports(item)
+            yield from _reachable(late, [*late, *names])
     elif isinstance(item, types.MethodType):
         yield item.__func__, item.__self__
     elif isinstance(item, functools.partial):
         yield item.func, item.args, item.keywords
     elif isinstance(item, property):
         yield item.fget
+    elif isinstance(item, functools.cached_property):
+        yield item.func
     elif hasattr(item, "__wrapped__"):
         yield item.__wrapped__
     elif isinstance(item, type):
         yield item.__qualname__
-        if not _is_library(sys.modules.get(item.__module__)):
+        if not is_library(sys.modules.get(item.__module__)):
             hidden = ("__dict__", "__weakref__", "_abc_impl", "__dataclass_fields__", "__slotnames__")
             yield item.__bases__, {key: value for key, value in vars(item).items() if key not in hidden}
     else:
@@ -134,6 +154,8 @@ def _content(cell: types.CellType) -> Any:
 
 def _state(item: Any) -> Any:
     try:
+        if is_native(item):
+            return native_state(item)
         state = item.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
     except Exception:
         if type(item).__module__ in ("_thread", "_io", "builtins", "dataclasses"):

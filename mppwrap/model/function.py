@@ -1,6 +1,7 @@
 """A model given as a Python callable or an OpenTURNS function."""
 
 import inspect
+import re
 import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,7 +11,8 @@ import numpy as np
 
 from ..errors import InputError, ModelError, suggest
 from .base import Array, Batch, Model, Outcome
-from .fingerprint import digest, digest_files
+from .fingerprint import digest
+from .watch import digest_files
 
 #: Errors that mean "undefined at this point", as NaN does: math.sqrt(-1), 1/0, overflow.
 _UNDEFINED = (ArithmeticError, ValueError)
@@ -117,7 +119,7 @@ class OpenTurnsModel(Model):
     def __init__(self, function: Any) -> None:
         self.function = function
         # A PythonFunction may hide a slow solver, whose calls should be spread and cached one by one.
-        self.vectorized = function.getEvaluation().getImplementation().getClassName() == "SymbolicEvaluation"
+        self.vectorized = repr(function.getEvaluation()).startswith("class=SymbolicEvaluation")
 
     def used_names(self, variables: Sequence[str], constants: Sequence[str]) -> set[str]:
         shape = self.function.getInputDimension(), self.function.getOutputDimension()
@@ -129,6 +131,10 @@ class OpenTurnsModel(Model):
         own = list(self.function.getInputDescription())
         if sorted(own) == sorted(variables) and own != list(variables):
             raise InputError(f"OpenTURNS binds inputs by position: list the variables in the order {', '.join(own)}")
+        numbered = all(re.fullmatch(r"[xX]\d+", name) for name in own)  # Names that OpenTURNS makes up.
+        for place, (name, variable) in enumerate(zip(own, variables, strict=True), 1):
+            if name != variable and name in variables and not numbered:
+                raise InputError(f"OpenTURNS binds inputs by position: its input {place} is '{name}', not '{variable}'")
         return set(variables)
 
     def evaluate(self, batch: Batch) -> Outcome:

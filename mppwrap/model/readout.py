@@ -38,7 +38,7 @@ class Readout:
 
     def read(self, text: str) -> float:
         if self.json is not None:
-            return _from_json(text, self.json)
+            return self._choose(_from_json(text, self.json), "the key has")
         if self.pattern is None:
             if len(text.split()) != 1:
                 raise Unreadable("the output is not a single number; say where it is with a pattern or a json key")
@@ -46,8 +46,11 @@ class Readout:
         found = [_matched_text(match) for match in re.finditer(self.pattern, text, re.MULTILINE)]
         if not found:
             raise Unreadable(f"the pattern '{self.pattern}' matches nothing in the output")
+        return self._choose(found, "the pattern matches")
+
+    def _choose(self, found: list[str], subject: str) -> float:
         if self.match == "only" and len(set(found)) > 1:
-            raise Unreadable(f'the pattern matches {len(found)} different values; set match = "first" or "last"')
+            raise Unreadable(f'{subject} {len(set(found))} different values; set match = "first" or "last"')
         return to_number(found[0 if self.match == "first" else -1])
 
 
@@ -59,9 +62,15 @@ def _matched_text(match: re.Match[str]) -> str:
     text, rest = found[1], match.string[found.end(1) : found.end(1) + 12]
     if text.lstrip("+-").isdigit() and re.match(r"[.,]\d", rest):
         return text + rest.split()[0] if rest[0] == "," else text + "..."
-    # A group such as [\d.]+ would otherwise drop the sign or the exponent without a sign of trouble.
-    if text[:1].isdigit() and re.search(r"(^|[\s=:])-$", match.string[max(0, found.start(1) - 2) : found.start(1)]):
-        text = "-" + text
+    # A group such as [\d.]+ would otherwise drop the sign, some digits or the exponent unnoticed.
+    before = match.string[max(0, found.start(1) - 3) : found.start(1)]
+    if match.re.groups and re.match(r"\.?\d", text):
+        if re.search(r"(\d|[\d.][eEdD][-+]?)$", before) or (before.endswith(".") and "." not in text):
+            return "..." + text
+        if re.search(r"(^|[\s=:,;(\[|])-$", before):
+            text = "-" + text
+    if text[-1:].isdigit() and re.match(r"\d+(?![\d.])", rest):
+        return text + "..."
     exponent = re.match(_EXPONENT, rest)
     return text + exponent[0] if exponent and not re.search("[eEdDqQ]", text) else text
 
@@ -76,15 +85,23 @@ def to_number(text: str) -> float:
     raise Unreadable(f"the output {text[:60]!r} is not a number")
 
 
-def _from_json(text: str, key: str) -> float:
-    # Programs often print a log before the JSON.
-    starts = [0, *(match.start() for match in re.finditer(r"^[{\[]", text, re.MULTILINE))]
-    for start in starts[:1] + starts[:0:-1][:50]:
+def _from_json(text: str, key: str) -> list[str]:
+    """The key's value in each JSON document. Programs often print a log around it, or one document a step."""
+    found, end = [], 0
+    opening = r"[{\[]" if key.lstrip("-")[:1].isdigit() else r'\{\s*"'
+    for start in re.finditer(rf"^[ \t]*(?={opening})", text, re.MULTILINE):
+        if start.end() < end:
+            continue
         try:
-            value, _ = json.JSONDecoder().raw_decode(text[start:].lstrip())
+            value, end = json.JSONDecoder().raw_decode(text, start.end())
             for part in [key] if isinstance(value, dict) and key in value else key.split("."):
                 value = value[int(part)] if isinstance(value, list) else value[part]
+        except json.JSONDecodeError as error:
+            end = error.pos  # What lies inside a broken document is not one itself.
         except (ValueError, LookupError, TypeError):
             continue
-        return to_number(str(value))
-    raise Unreadable(f"the output is not JSON with the key '{key}'")
+        else:
+            found.append(str(value))
+    if not found:
+        raise Unreadable(f"the output is not JSON with the key '{key}'")
+    return found

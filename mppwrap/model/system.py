@@ -86,6 +86,10 @@ class SystemModel(Model):
         lines = [line for name, mode in self.modes.items() for line in f"{name}: {mode.describe()}".split("\n")]
         return "\n".join([str(self.system), *dict.fromkeys(lines)])
 
+    def started(self) -> None:
+        for mode in self.modes.values():
+            mode.started()
+
     def finished(self) -> None:
         for mode in self.modes.values():
             mode.finished()

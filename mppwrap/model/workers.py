@@ -11,18 +11,20 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import cloudpickle
 
 from ..errors import InputError
 from ..interrupts import mask_interrupts
+from .libraries import own_modules
 
 #: The name of threads that wait, holding no lock, whenever the model is called.
 PARKED = "mppwrap-parked"
 #: Jobs that forked workers inherit, so that they need not be pickled.
 _inherited: dict[str, Callable[..., Any]] = {}
+_pickling = threading.Lock()
 
 
 def all_cores() -> int:
@@ -48,12 +50,13 @@ class Pool:
             executor = ProcessPoolExecutor(workers, context, initializer=_start_worker, initargs=(os.getpid(),))
             self._call = functools.partial(_run_inherited, self._key)
         elif not isinstance(executor, ThreadPoolExecutor):
-            self._call = functools.partial(_run_pickled, _pickle(job))
+            self._call = functools.partial(_run_pickled, self._key, _pickle(job))
         if executor is None:
             import loky
 
             executor = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
         self._executor: Executor = executor
+        self.in_threads = isinstance(executor, ThreadPoolExecutor)
 
     def submit(self, argument: Any) -> Future[Any]:
         # Workers start here and inherit the mask, so Ctrl-C reaches the main thread alone.
@@ -78,7 +81,23 @@ def _alone() -> bool:
     return sum(thread.name != PARKED for thread in threading.enumerate()) == 1
 
 
+@contextmanager
+def _own_code_by_value() -> Iterator[None]:
+    """Send the user's modules as they are here. A worker may lack them, or hold other versions or settings."""
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [module for module in own_modules() if module.__name__ not in registered]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
 def _pickle(job: Callable[..., Any]) -> bytes:
+    with suppress(Exception), _pickling, _own_code_by_value():
+        return bytes(cloudpickle.dumps(job))
     try:
         return bytes(cloudpickle.dumps(job))
     except Exception as error:
@@ -100,11 +119,16 @@ def _run_inherited(key: str, argument: Any) -> Any:
     return _inherited[key](argument)
 
 
-_unpickle = functools.lru_cache(maxsize=4)(cloudpickle.loads)
+@functools.lru_cache(maxsize=4)
+def _unpickle(run: str, job: bytes) -> Any:
+    """Load the job once for each run: the same bytes may import other files the next time."""
+    return cloudpickle.loads(job)
 
 
-def _run_pickled(job: bytes, argument: Any) -> Any:
-    return _unpickle(job)(argument)
+def _run_pickled(run: str, job: bytes, argument: Any) -> Any:
+    with _pickling:  # A model file is executed as it loads, which two threads must not do at once.
+        function = _unpickle(run, job)
+    return function(argument)
 
 
 @contextmanager

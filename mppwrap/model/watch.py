@@ -1,0 +1,56 @@
+"""Noticing changes to the files that a model rests on."""
+
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..errors import InputError
+
+_BY_PRODUCTS = ("__pycache__", "calls.sqlite", "mppwrap-call-", ".git")
+
+
+def _files(paths: Iterable[Path]) -> list[tuple[str, Path]]:
+    """Each file with its name, which inside a folder is its path from there."""
+    found = []
+    for path in paths:
+        if not path.is_dir():
+            found.append((path.name, path))
+            continue
+        for file in sorted(path.rglob("*")):
+            inside = file.relative_to(path)
+            if file.is_file() and not any(part.startswith(_BY_PRODUCTS) for part in inside.parts):
+                found.append((inside.as_posix(), file))
+    return found
+
+
+def digest_files(paths: Iterable[Path]) -> str:
+    """A digest of the content of files and folders."""
+    total = hashlib.sha256()
+    for name, file in _files(paths):
+        try:
+            with file.open("rb") as stream:
+                total.update(repr(name).encode() + hashlib.file_digest(stream, "sha256").digest())
+        except OSError as error:
+            raise InputError(f"cannot read {file}: {error.strerror}") from None
+    return total.hexdigest()
+
+
+class Watch:
+    """Remembers the content of files. One is read again only when its size or time differs."""
+
+    def __init__(self, paths: Iterable[Path]) -> None:
+        self._before = {file: (_stamp(file), digest_files([file])) for _, file in _files(paths)}
+
+    def changed(self) -> Path | None:
+        for file, (stamp, content) in self._before.items():
+            if _stamp(file) != stamp and (not file.is_file() or digest_files([file]) != content):
+                return file
+        return None
+
+
+def _stamp(file: Path) -> tuple[int, int] | None:
+    try:
+        status = file.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns

@@ -1,0 +1,94 @@
+"""Writing numbers into templates, and reading them from a program's output."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mppwrap.errors import InputError
+from mppwrap.model.readout import Readout, Unreadable
+from mppwrap.model.template import Template
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.floats(allow_nan=False))
+def test_a_value_survives_a_template_and_a_readout_exactly(x):
+    assert Readout(pattern="R =").read(Template("R = {{ R }}\n", "").fill({"R": x})) == x
+
+
+@pytest.mark.parametrize(
+    "data", ["* é {a}\r\nE={{E:.2e}}\r\n".encode(code) for code in ("cp1252", "utf-8-sig", "utf-16")]
+)
+def test_a_template_keeps_its_encoding_and_line_ends(tmp_path, data):
+    (tmp_path / "in").write_bytes(data)
+    Template.load(tmp_path / "in").write(tmp_path / "out", {"E": 2.1e11})
+    code = "utf-16" if data.startswith(b"\xff") else "latin-1"
+    assert (tmp_path / "out").read_bytes().decode(code) == data.decode(code).replace("{{E:.2e}}", "2.10e+11")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("\n{{EE}}", "line 2: unknown name 'EE'. Did you mean 'E'"), ("{{E:d}}", "not a number format")],
+)
+def test_a_faulty_field_is_refused_with_its_line(text, message):
+    with pytest.raises(InputError, match=message):
+        Template(text, "deck").used_names(["E"])
+
+
+@pytest.mark.parametrize(
+    ("options", "text", "expected"),
+    [
+        ({}, " 1.5D+03\n", 1500),
+        ({}, "-.25-103", -0.25e-103),
+        ({}, "0.1q2", 10),
+        ({"pattern": "disp"}, "step 1\ndisp = -2.5E-03 m", -2.5e-3),
+        ({"pattern": "disp"}, "disp: 2.5mm", 2.5),
+        ({"pattern": "disp"}, "disp 1.0E+01-2.0E+00", 10),
+        ({"pattern": r"disp\D*([\d.]+)"}, "disp = -2.5D-03", -2.5e-3),
+        ({"pattern": r"disp\D*([\d.]+)"}, "disp(-.5)", -0.5),
+        ({"pattern": "^u", "match": "last"}, "u 1\nu 2\nnu 3", 2),
+        ({"pattern": "^u", "match": "first"}, "u 1\nu 2", 1),
+        ({"json": "tip.1.z"}, '[info] started\n{"tip": [0,\n{"z": 4}]}\ndone', 4),
+        ({"json": "0"}, "[7, 8]", 7),
+        ({"json": "u", "match": "last"}, '{"u": 1}\n{"u": 2}\n{"done": true}', 2),
+    ],
+)
+def test_the_output_is_found_as_programs_print_it(options, text, expected):
+    assert Readout(**options).read(text) == expected
+
+
+@pytest.mark.parametrize(
+    ("options", "text", "message"),
+    [
+        ({}, "", "not a single number"),
+        ({}, "1 2", "not a single number"),
+        ({}, "NaN", "'NaN' is not a number"),
+        ({"pattern": "u ="}, "u = *******", "is not a number"),
+        ({"pattern": "u ="}, "u = 1,5", "'1,5' is not a number"),
+        ({"pattern": r"u = (\d+)"}, "u = 1.5", "is not a number"),
+        ({"pattern": r"u = (\d\.\d)"}, "u = 1.55E+03", "is not a number"),
+        ({"pattern": r"u.*(\d+\.\d+)"}, "u = 12.5", "is not a number"),
+        ({"pattern": r"u.*(\d\d)"}, "u = 1.5E+03", "is not a number"),
+        ({"pattern": "u ="}, "v = 1", "matches nothing"),
+        ({"pattern": "u ="}, "u = 1\nu = 2", '2 different values; set match = "first" or "last"'),
+        ({"json": "u"}, '{"u": 1}\n{"u": 2}', "2 different values"),
+        ({"json": "u"}, '{"v": 1}', "not JSON with the key 'u'"),
+        ({"json": "u"}, '{"steps": [\n  {"u": 1},\n', "not JSON with the key 'u'"),
+        ({"json": "u"}, '{"u": null}', "is not a number"),
+    ],
+)
+def test_a_doubtful_output_is_never_read_as_a_number(options, text, message):
+    with pytest.raises(Unreadable, match=message):
+        Readout(**options).read(text)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"pattern": "("}, "not a valid regular"),
+        ({"pattern": "(a)(b)"}, "one group"),
+        ({"pattern": "a", "json": "a"}, "not both"),
+    ],
+)
+def test_a_faulty_readout_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        Readout(**options)
