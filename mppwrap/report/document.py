@@ -122,7 +122,7 @@ def interval(ends: tuple[float, float] | None) -> Cell:
 
 
 def percent(share: float | None) -> Cell:
-    return Cell(text.MISSING if share is None else f"{share:.{2 if 0 < share < 0.001 else 1}%}", share)
+    return Cell(text.MISSING if share is None else f"{share:.{2 if 5e-5 < share < 0.001 else 1}%}", share)
 
 
 def count(value: int | None) -> Cell:

@@ -3,7 +3,12 @@
 from dataclasses import dataclass
 
 from ..methods.result import Result
-from .record import Record
+from .record import Record, Reference
+
+#: Two searches whose betas are closer than this have found the same point.
+SAME_BETA = 1e-3
+#: Random starts are uniform within this many standard deviations, the range that the paper gives for the MPP.
+START_RANGE = 5.0
 
 
 @dataclass(frozen=True)
@@ -23,12 +28,12 @@ class RandomStarts:
 
     threshold: float
     nearest: int
-    farther: int
+    other: int
     unconverged: int
 
     @property
     def total(self) -> int:
-        return self.nearest + self.farther + self.unconverged
+        return self.nearest + self.other + self.unconverged
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,27 @@ class PaperCase:
     nonlinearity: float
     from_mean: tuple[SingleSearch, ...]
     random_starts: tuple[RandomStarts, ...]
+
+    @property
+    def name(self) -> str:
+        return self.record.title.partition(":")[0]
+
+    @property
+    def exact(self) -> Reference:
+        """The values for the equation as printed, which come from neither method."""
+        return self.record.references[-1]
+
+    @property
+    def form(self) -> list[Result]:
+        """The result of the global search at each threshold."""
+        return [result for result in self.record.results if result.method == "form"]
+
+    @property
+    def sizes(self) -> list[int]:
+        return sorted({result.samples for result in self.record.results if result.samples})
+
+    def mcs(self, size: int) -> list[Result]:
+        return [result for result in self.record.results if result.samples == size]
 
 
 @dataclass(frozen=True)

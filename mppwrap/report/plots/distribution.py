@@ -64,7 +64,7 @@ def _mark_thresholds(record: Record, axes: Any) -> None:
     legend(axes)
 
 
-def _histogram(output: SampledOutput) -> tuple[Array, Array]:
+def histogram(output: SampledOutput) -> tuple[Array, Array]:
     """Density and edges, with the stored bins joined when the samples are too few to fill them."""
     step = max(1, round(80 / output.samples ** (1 / 3)))
     kept = np.unique(np.r_[np.arange(0, len(output.levels), step), len(output.levels) - 1])
@@ -76,7 +76,7 @@ def draw_pdf(record: Record, axes: Any) -> None:
     low, high = _body(record)
     top = 0.0
     if output := _sampled(record):
-        density, edges = _histogram(output)
+        density, edges = histogram(output)
         axes.stairs(density, edges, fill=True, facecolor="#c9dcf0", edgecolor=BLUE, linewidth=0.8, label="MCS")
         top = density.max(initial=0)
     if curve := record.mpp_curve:
@@ -102,7 +102,7 @@ def draw_cdf(record: Record, axes: Any) -> None:
     _mark_thresholds(record, axes)
 
 
-def draw_tail(record: Record, upper: bool, axes: Any) -> None:
+def draw_tail(record: Record, upper: bool, axes: Any, answers: bool = True) -> None:
     drawn: list[tuple[float, float]] = []
     if output := _sampled(record):
         counts = output.samples - np.array(output.below) if upper else np.array(output.below)
@@ -116,7 +116,7 @@ def draw_tail(record: Record, upper: bool, axes: Any) -> None:
         axes.plot(*np.reshape(points, (-1, 2)).T, ".--", color=ORANGE, markersize=4, label="MPP")
         drawn += points
     quoted = [f.best for f in findings(record) if f.best.pf and record.failure != "outside"]
-    if quoted:
+    if quoted and answers:
         points = [(float(np.ravel(result.threshold)[0]), result.pf or 0.0) for result in quoted]
         methods = label(", ".join(dict.fromkeys(result.method for result in quoted)), most=20)
         axes.plot(*np.transpose(points), "D", color=INK, markersize=3.5, label=f"answer ({methods})")

@@ -6,6 +6,7 @@ from ..text import number, plain, scientific, shorten
 
 BLUE, ORANGE, GREEN, RED, GREY, INK = "#1f63a8", "#d9730d", "#1b8a6b", "#b3261e", "#7d8794", "#1c2430"
 SERIES = (BLUE, ORANGE, GREEN, "#8a4fb0", RED, "#7a5a2f", "#2aa5c4", GREY)
+_LEGEND_LETTERS = 70
 
 
 def label(text: str, unit: str = "", most: int = 32) -> str:
@@ -15,8 +16,9 @@ def label(text: str, unit: str = "", most: int = 32) -> str:
 
 def legend(axes: Any) -> None:
     """Above the plot, where it hides nothing."""
-    if axes.get_legend_handles_labels()[0]:
-        axes.figure.legend(loc="outside upper center", ncols=3, frameon=False, columnspacing=1.2, handlelength=1.6)
+    if names := axes.get_legend_handles_labels()[1]:
+        columns = max(1, min(len(names), _LEGEND_LETTERS // (max(map(len, names)) + 6)))
+        axes.figure.legend(loc="outside upper center", ncols=columns, frameon=False, columnspacing=1, handlelength=1.5)
 
 
 def log_scale(axes: Any, which: str) -> None:
