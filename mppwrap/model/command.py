@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, ModelError, StorageError, positive, whole
+from ..errors import InputError, StorageError, positive, whole
 from ..files import decode, read_bytes
 from .base import Batch, Model, Outcome
 from .process import STDERR, STDOUT, abort_programs, run_program
@@ -76,7 +76,7 @@ class Command(Model):
         self._mentioned: list[Path] = []
         self.arguments = [Template(word, "the command") for word in self._resolve(folder)]
         self._known: list[str] = []
-        self._watch: Watch | None = None
+        self._watch = Watch([])
 
     def _resolve(self, folder: Path) -> list[str]:
         """The command with the program, and the arguments that name existing files, as full paths."""
@@ -129,6 +129,7 @@ class Command(Model):
                 outcome.errors[i] = batch.failed(i, str(error))
             except OSError as error:
                 raise StorageError(f"cannot run a call: {error}") from None
+            self._watch.check()
         return outcome
 
     def _call_with_retries(self, values: Mapping[str, float]) -> float:
@@ -148,8 +149,6 @@ class Command(Model):
             for name, template in self.templates.items():
                 template.write(folder / name, values)
             run_program([argument.fill(values) for argument in self.arguments], folder, self.timeout, id(self))
-            if self._watch and (changed := self._watch.changed()):
-                raise ModelError(f"{changed} changed during the run, which would mix two models. Run it again.")
             return self.readout.read(_read(folder / (self.readout.file or STDOUT)))
         except Unreadable as error:
             # The point is not at fault on a full disk, so it must not be recorded as a failed call.

@@ -1,5 +1,6 @@
 """A model given as a Python callable or an OpenTURNS function."""
 
+import contextlib
 import inspect
 import re
 import traceback
@@ -8,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import openturns as ot
 
 from ..errors import InputError, ModelError, suggest
+from ..runtime import restore_interrupts
 from .base import Array, Batch, Model, Outcome
 from .fingerprint import digest
-from .watch import digest_files
+from .watch import Watch, digest_files
 
 #: Errors that mean "undefined at this point", as NaN does: math.sqrt(-1), 1/0, overflow.
 _UNDEFINED = (ArithmeticError, ValueError)
@@ -28,6 +31,7 @@ class PythonModel(Model):
         self.function = function
         self.vectorized = vectorized
         self.depends = tuple(depends)
+        self._watch = Watch([])
         self._plans: dict[tuple[str, ...], tuple[bool, list[str], int]] = {}
 
     def plan(self, variables: Sequence[str], constants: Sequence[str]) -> tuple[bool, list[str], int]:
@@ -68,7 +72,15 @@ class PythonModel(Model):
         vector, names, _ = self.plan(variables, constants)
         return set(names) | (set(variables) if vector else set())
 
+    def started(self) -> None:
+        self._watch = Watch(self.depends)
+
     def evaluate(self, batch: Batch) -> Outcome:
+        outcome = self._evaluate(batch)
+        self._watch.check()
+        return outcome
+
+    def _evaluate(self, batch: Batch) -> Outcome:
         vector, names, by_position = self.plan(batch.variables, [n for n in batch.columns if n not in batch.variables])
         x = np.column_stack([batch.columns[name] for name in batch.variables]) if vector else None
 
@@ -138,26 +150,42 @@ class OpenTurnsModel(Model):
         return set(variables)
 
     def evaluate(self, batch: Batch) -> Outcome:
-        import openturns as ot
-
         x = np.column_stack([batch.columns[name] for name in batch.variables])
-        try:
-            return Outcome(np.array(self.function(ot.Sample(np.ascontiguousarray(x))))[:, 0])
-        except Exception:
-            outcome = Outcome(np.full(batch.size, np.nan))
-        for i, row in enumerate(x):
+        if batch.size > 1:
+            with contextlib.suppress(Exception):  # Else go through the rows to find the ones at fault.
+                return Outcome(self._outputs(x))
+        outcome = Outcome(np.full(batch.size, np.nan))
+        for i in range(batch.size):
             try:
-                outcome.values[i] = self.function(row)[0]
+                outcome.values[i] = self._outputs(x[i : i + 1])[0]
             except Exception as error:
                 undefined = self.vectorized or isinstance(error, _UNDEFINED)
                 outcome.errors[i] = batch.failed(i, _explain(error), undefined=undefined)
         return outcome
+
+    def _outputs(self, x: Array) -> Array:
+        function = self.function
+        if not self.vectorized:
+            # During a call OpenTURNS has its own Ctrl-C handler, which can crash. A first stage puts Python's back.
+            first = ot.PythonFunction(x.shape[1], x.shape[1], func_sample=_with_interrupts_restored)
+            function = ot.ComposedFunction(function, first)
+        try:
+            return np.array(function(ot.Sample(np.ascontiguousarray(x))))[:, 0]
+        except Exception as error:
+            if "Exiting on SIGINT" in str(error):
+                raise KeyboardInterrupt from None
+            raise
 
     def identity(self) -> str:
         return str(self.function) if self.vectorized else digest(self.function)
 
     def describe(self) -> str:
         return str(self.function) if self.vectorized else f"OpenTURNS function {self.function.getName()}"
+
+
+def _with_interrupts_restored(points: Any) -> Any:
+    restore_interrupts()
+    return points
 
 
 def _explain(error: BaseException) -> str:

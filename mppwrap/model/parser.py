@@ -15,7 +15,8 @@ from ..errors import InputError, suggest
 MAX_LENGTH = 200_000
 MAX_DEPTH = 100
 
-_ONE_ARGUMENT = ["abs", "sqrt", "exp", "log", "ln", "log10", "floor", "ceil", "sign", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"]  # fmt: skip
+_TRIGONOMETRIC = [f"{arc}{name}{h}" for name in ("sin", "cos", "tan") for arc in ("", "a") for h in ("", "h")]
+_ONE_ARGUMENT = ["abs", "sqrt", "exp", "log", "ln", "log10", "floor", "ceil", "sign", *_TRIGONOMETRIC]
 ARITY: dict[str, tuple[int, float]] = {
     **dict.fromkeys(_ONE_ARGUMENT, (1, 1)),
     **dict.fromkeys(("min", "max"), (1, math.inf)),

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, ModelError
 
 _BY_PRODUCTS = ("__pycache__", "calls.sqlite", "mppwrap-call-", ".git")
 
@@ -41,11 +41,11 @@ class Watch:
     def __init__(self, paths: Iterable[Path]) -> None:
         self._before = {file: (_stamp(file), digest_files([file])) for _, file in _files(paths)}
 
-    def changed(self) -> Path | None:
+    def check(self) -> None:
+        """Raise `ModelError` if a file has changed."""
         for file, (stamp, content) in self._before.items():
             if _stamp(file) != stamp and (not file.is_file() or digest_files([file]) != content):
-                return file
-        return None
+                raise ModelError(f"{file} changed during the run, which would mix two models. Run it again.")
 
 
 def _stamp(file: Path) -> tuple[int, int] | None:

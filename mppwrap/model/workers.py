@@ -84,13 +84,18 @@ def _alone() -> bool:
 @contextmanager
 def _own_code_by_value() -> Iterator[None]:
     """Send the user's modules as they are here. A worker may lack them, or hold other versions or settings."""
+    import dill
+
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [module for module in own_modules() if module.__name__ not in registered]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
+    # OpenTURNS pickles the Python code inside its functions with dill, which by default leaves out the globals.
+    recurse, dill.settings["recurse"] = dill.settings["recurse"], True
     try:
         yield
     finally:
+        dill.settings["recurse"] = recurse
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import signal
 import sys
 
 import numpy as np
@@ -83,6 +84,16 @@ def test_a_point_where_the_model_is_undefined_has_no_output(function):
 def test_a_broken_function_stops_the_analysis_and_says_why(function, vectorized, message):
     with pytest.raises(ModelError, match=message):
         evaluate(function, vectorized=vectorized)
+
+
+@pytest.mark.parametrize("wrap", [lambda g: g, lambda g: ot.PythonFunction(2, 1, g)])
+def test_ctrl_c_inside_a_function_is_not_taken_for_a_failed_call(wrap):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            evaluate(wrap(lambda x: signal.raise_signal(signal.SIGINT) or [0.0]), on_error="failure")
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_a_misspelt_or_ambiguous_argument_is_refused():

@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+import openturns as ot
 import pytest
 
 import mppwrap as mw
@@ -90,6 +91,13 @@ def test_a_lasting_worker_takes_up_an_edited_helper(processes, helper, tmp_path)
     for k in (10, 200):
         (tmp_path / "beam_helper.py").write_text(f"K = {k}")
         assert call(PythonModel(FileFunction(tmp_path / "model.py", "g")), executor=processes)[1] == k
+
+
+def test_an_openturns_function_from_a_script_takes_its_globals_along(processes, monkeypatch):
+    script = sys.modules["__main__"]
+    monkeypatch.setattr(script, "STIFFNESS", 3, raising=False)
+    function = ot.PythonFunction(1, 1, eval("lambda x: [STIFFNESS * x[0]]", vars(script)))
+    assert call(function, executor=processes)[1] == 3
 
 
 def test_a_model_that_cannot_be_sent_is_refused(processes):

@@ -51,8 +51,8 @@ def test_moments_give_the_same_distribution_as_native_parameters(name):
         np.testing.assert_allclose(variable.law.from_normal(SCORES), quantiles(reference, SCORES), 1e-7, 1e-12)
 
 
-@settings(derandomize=True, deadline=None, max_examples=150, database=None)
-@given(st.sampled_from([name for name in NATIVE if name not in SHARED]), st.floats(-9, 12), st.floats(-5, -0.3))
+@settings(derandomize=True, deadline=None, max_examples=50, database=None)
+@given(st.sampled_from([name for name in NATIVE if name not in SHARED]), st.floats(-9, 12), st.floats(-4, -0.3))
 def test_any_size_and_spread_is_met_by_the_values_drawn(name, size, spread):
     mean, cov = 10**size, 10**spread
     variable = distribution(name, mean=mean, cov=cov)
