@@ -5,7 +5,7 @@ import signal
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -224,5 +224,7 @@ def _worker_errors() -> Iterator[None]:
         raise
     except BrokenExecutor:
         raise ModelError("A worker process ended abruptly: the model crashed or ran out of memory.") from None
+    except CancelledError:
+        raise ModelError("A call was cancelled: the executor was shut down, or the scheduler was lost.") from None
     except Exception as error:
         raise ModelError(f"A worker could not run the model: {type(error).__name__}: {error}") from None
