@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from ..methods.questions.target import Assessment
 from ..methods.result import Result, Threshold
 from ..problem.limit import Limit
 
@@ -50,7 +51,7 @@ def span(ends: tuple[float, float]) -> str:
 
 def deviation(ratio: float) -> str:
     """A ratio as a percentage when it is near 1, and otherwise as a factor."""
-    if 0.5 <= ratio <= 2:
+    if 0.1 <= ratio <= 2:
         return f"{round(ratio - 1, 3) + 0.0:+.1%}"
     return f"{number(ratio, 3)}x"
 
@@ -62,7 +63,7 @@ def event(failure: str, threshold: Threshold) -> str:
     return f"outside [{ends}]" if failure == "outside" else f"{failure} {ends}"
 
 
-def method_label(result: Result) -> str:
+def method_label(result: Result | Assessment) -> str:
     return f"mcs ({result.samples:,})" if result.method == "mcs" and result.samples else result.method
 
 

@@ -16,24 +16,30 @@ def check_folder(folder: Path) -> None:
 
 def write_report(record: Record | PaperRecord, folder: Path) -> Path:
     """Returns the path of the page. The results are stored first, so that they outlive a failure to draw."""
-    target = Folder(Path(folder))
-    target.require(RESULTS, PAGE, MARKDOWN)
-    target.write({RESULTS: storage.to_json(record).encode()})
-    return _draw(record, target)
+    return _draw(record, _store(record, folder))
 
 
 def redraw(results_json: Path, folder: Path) -> Path:
     """The report of stored results, without calling the model. The stored file is left as it is."""
     source, copy = Path(results_json), Path(folder) / RESULTS
     data = storage.read_json(source)
-    record = (
-        storage.from_plain(PaperRecord, data, source) if "cases" in data else storage.from_plain(Record, data, source)
-    )
+    record: Record | PaperRecord
+    if data.get("cases"):
+        record = storage.from_plain(PaperRecord, data, source)
+    else:
+        record = storage.from_plain(Record, data, source)
     if source.resolve() != copy.resolve():
-        return write_report(record, folder)
+        return _draw(record, _store(data, folder))
     target = Folder(Path(folder))
     target.require(PAGE, MARKDOWN)
     return _draw(record, target)
+
+
+def _store(results: object, folder: Path) -> Folder:
+    target = Folder(Path(folder))
+    target.require(RESULTS, PAGE, MARKDOWN)
+    target.write({RESULTS: storage.to_json(results).encode()})
+    return target
 
 
 def _draw(record: Record | PaperRecord, target: Folder) -> Path:
@@ -47,10 +53,12 @@ def _draw(record: Record | PaperRecord, target: Folder) -> Path:
     blocks = full(record) if isinstance(record, Record) else paper_page(record)
     tables = {block.name: to_csv(block) for block in blocks if isinstance(block, Table) and block.name}
     images = {block.name: to_png(block) for block in blocks if isinstance(block, Figure)}
-    paths = {name: target.free_name(f"tables/{name}", ".csv") for name in tables}
-    paths |= {name: target.free_name(f"figures/{name}", ".png") for name in images}
-    files = {paths[name]: data for name, data in (tables | images).items()}
-    files |= {MARKDOWN: to_markdown(blocks, paths).encode(), PAGE: to_page(blocks, paths, images).encode()}
+    table_paths = {name: target.free_name(f"tables/{name}", ".csv") for name in tables}
+    image_paths = {name: target.free_name(f"figures/{name}", ".png") for name in images}
+    files = {path: tables[name] for name, path in table_paths.items()}
+    files |= {path: images[name] for name, path in image_paths.items()}
+    files[MARKDOWN] = to_markdown(blocks, table_paths, image_paths).encode()
+    files[PAGE] = to_page(blocks, table_paths, images).encode()
     target.write(files)
     target.keep_only({RESULTS, *files})
     return target.path / PAGE

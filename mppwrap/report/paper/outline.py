@@ -39,7 +39,7 @@ def paper_summary(paper: PaperRecord) -> str:
 
 def paper_page(paper: PaperRecord) -> list[Block]:
     claims = judge(paper.cases)
-    method = [Paragraph(_SOURCE), Items([*RULES, *_TERMS]), figures.concept(paper.cases[0])]
+    method: list[Block] = [Paragraph(_SOURCE), Items([*RULES, *_TERMS]), figures.concept(paper.cases[0])]
     return [
         *_opening(paper, claims),
         *section("The paper's claims", _claims(paper, claims)),

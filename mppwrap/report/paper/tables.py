@@ -55,7 +55,9 @@ def cell_by_cell(case: PaperCase, index: int) -> Table:
         head = [quantity(result.limit.threshold), word(result.method), count(result.samples)]
         return [*head, *ours, *paper, mark, chance(exact[result.threshold])]
 
-    rows = [row(r, pair) for r in case.record.results for pair in [p for p in compared if p.ours is r] or [None]]
+    rows = []
+    for result in case.record.results:
+        rows += [row(result, pair) for pair in compared if pair.ours is result] or [row(result, None)]
     columns = ["Y", "Method", "Samples", "Pf", "95% interval", "Beta", "Calls", "Paper samples", "Paper Pf"]
     return Table(f"table-{index}", [*columns, "Agreement", "Reference"], rows, most=0)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...methods.output_curve import MppCurve
 from ...methods.sampling.binomial import exact_interval
 from ...methods.sampling.tally import SampledOutput
 from ...model.base import Array
@@ -18,16 +19,20 @@ _MOST_LINES = 12
 
 
 def figures(record: Record) -> Iterator[Figure]:
-    if not (_sampled(record) or _has_curve(record)):
+    if not (_sampled(record) or _curve(record)):
         return
     source = " and ".join(
         [
             *([f"Monte Carlo (MCS, {output.samples:,} samples)"] if (output := _sampled(record)) else []),
-            *(["the most probable point (MPP)"] if _has_curve(record) else []),
+            *(["the most probable point (MPP)"] if _curve(record) else []),
         ]
     )
-    yield Figure("pdf", f"Probability density of the output, by {source}.", functools.partial(draw_pdf, record))
-    yield Figure("cdf", "Cumulative distribution of the output.", functools.partial(draw_cdf, record))
+    caption = f"Cumulative distribution of the output, by {source}."
+    if _is_lumped(record):
+        caption += " Much of it sits at or near one value, so no density is drawn."
+    else:
+        yield Figure("pdf", "Probability density of the output.", functools.partial(draw_pdf, record))
+    yield Figure("cdf", caption, functools.partial(draw_cdf, record))
     for side, upper in (("lower", False), ("upper", True)):
         if record.failure != ("below" if upper else "above"):
             caption = f"The {side} tail on a log scale." + (" The band is the 95% interval of MCS." if output else "")
@@ -39,8 +44,14 @@ def _sampled(record: Record) -> SampledOutput | None:
     return output if output and output.samples and len(output.levels) > 1 else None
 
 
-def _has_curve(record: Record) -> bool:
-    return bool(record.mpp_curve and len(record.mpp_curve.levels) > 1)
+def _curve(record: Record) -> MppCurve | None:
+    return record.mpp_curve if record.mpp_curve and len(record.mpp_curve.levels) > 1 else None
+
+
+def _is_lumped(record: Record) -> bool:
+    """Whether one narrow bin holds so much that a density would only show the width of the bins."""
+    output = _sampled(record)
+    return output is not None and np.diff(output.below).max() > 0.2 * output.samples
 
 
 def _body(record: Record) -> tuple[float, float]:
@@ -66,7 +77,7 @@ def _mark_thresholds(record: Record, axes: Any) -> None:
 
 def histogram(output: SampledOutput) -> tuple[Array, Array]:
     """Density and edges, with the stored bins joined when the samples are too few to fill them."""
-    step = max(1, round(80 / output.samples ** (1 / 3)))
+    step = max(1, round(170 / output.samples ** (1 / 3)))
     kept = np.unique(np.r_[np.arange(0, len(output.levels), step), len(output.levels) - 1])
     edges, distinct = np.unique(np.array(output.levels)[kept], return_index=True)
     return np.diff(np.array(output.below)[kept][distinct]) / output.samples / np.diff(edges), edges
@@ -79,7 +90,7 @@ def draw_pdf(record: Record, axes: Any) -> None:
         density, edges = histogram(output)
         axes.stairs(density, edges, fill=True, facecolor="#c9dcf0", edgecolor=BLUE, linewidth=0.8, label="MCS")
         top = density.max(initial=0)
-    if curve := record.mpp_curve:
+    if curve := _curve(record):
         pdf = np.array(curve.pdf, dtype=float)
         axes.plot(curve.levels, pdf, ".-", color=ORANGE, markersize=4, label="MPP")
         top = min(3 * top, np.nanmax([top, *pdf]))
@@ -93,10 +104,10 @@ def draw_pdf(record: Record, axes: Any) -> None:
 def draw_cdf(record: Record, axes: Any) -> None:
     if output := _sampled(record):
         axes.plot(output.levels, np.array(output.below) / output.samples, color=BLUE, label="MCS")
-    if curve := record.mpp_curve:
+    if curve := _curve(record):
         axes.plot(curve.levels, curve.cdf, ".--", color=ORANGE, markersize=4, label="MPP")
     low, high = _body(record)
-    if low < high:
+    if low < high and not _is_lumped(record):
         axes.set_xlim(low, high)
     axes.set(ylim=(-0.02, 1.02), ylabel="P(output < level)")
     _mark_thresholds(record, axes)
@@ -111,11 +122,11 @@ def draw_tail(record: Record, upper: bool, axes: Any, answers: bool = True) -> N
         axes.fill_between(levels, *ends.T, color="#c9dcf0", linewidth=0)
         axes.plot(levels, counts / output.samples, color=BLUE, label="MCS")
         drawn += zip(levels, counts / output.samples, strict=True)
-    if curve := record.mpp_curve:
+    if curve := _curve(record):
         points = [(y, p) for y, p in zip(curve.levels, curve.survival if upper else curve.cdf, strict=True) if p > 0]
         axes.plot(*np.reshape(points, (-1, 2)).T, ".--", color=ORANGE, markersize=4, label="MPP")
         drawn += points
-    quoted = [f.best for f in findings(record) if f.best.pf and record.failure != "outside"]
+    quoted = [f.best for f in findings(record) if f.best.pf and not f.bound and record.failure != "outside"]
     if quoted and answers:
         points = [(float(np.ravel(result.threshold)[0]), result.pf or 0.0) for result in quoted]
         methods = label(", ".join(dict.fromkeys(result.method for result in quoted)), most=20)

@@ -15,7 +15,7 @@ from ..finding import Finding, findings
 from ..text import event
 from .style import BLUE, GREY, INK, RED, label, legend
 
-_FAILURE = "#fae3e0"
+_FAILURE, _UNKNOWN = "#fae3e0", "#dfe3e8"
 
 
 def figures(record: Record, located: Sequence[Result]) -> Iterator[Figure]:
@@ -53,6 +53,9 @@ def draw_plane(record: Record, finding: Finding, located: Result | None, samples
         with contextlib.suppress(ValueError, RuntimeError):
             _boundary(axes.tricontourf, axes.tricontour, *known.T)
     axes.fill([], [], facecolor=_FAILURE, edgecolor=RED, label="failure region")
+    if not record.grid or any(None in row for row in record.grid.values):
+        axes.set_facecolor(_UNKNOWN)
+        axes.fill([], [], facecolor=_UNKNOWN, label="no output" if record.grid else "not explored")
     turn = np.linspace(0, 2 * np.pi, 181)
     for radius in range(1, int(reach) + 1):
         axes.plot(radius * np.cos(turn), radius * np.sin(turn), color=GREY, linewidth=0.5, alpha=0.45)
@@ -73,11 +76,12 @@ def draw_plane(record: Record, finding: Finding, located: Result | None, samples
 
 
 def _boundary(fill: Any, outline: Any, u1: Any, u2: Any, margin: Any) -> None:
+    """Paints the safe side too, so that a place without an output is not mistaken for a safe one."""
     values = np.ma.compressed(margin)
-    if not (values < 0).any():
-        return
+    failing, safe = values[values < 0], values[values >= 0]
     # A margin of exactly 0 is safe, so the boundary lies a little below it.
-    level = 1e-9 * values[values < 0].max()
-    fill(u1, u2, margin, levels=[2 * values.min(), level], colors=[_FAILURE])
-    if (values >= 0).any():
+    level = 1e-9 * failing.max() if len(failing) else -1.0
+    levels = [2 * values.min(initial=level), level, 2 * values.max(initial=0) + 1]
+    fill(u1, u2, margin, levels=levels, colors=[_FAILURE, "white"])
+    if len(failing) and len(safe):
         outline(u1, u2, margin, levels=[level], colors=[RED], linestyles="solid", linewidths=1.5)

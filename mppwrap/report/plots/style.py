@@ -6,7 +6,7 @@ from ..text import number, plain, scientific, shorten
 
 BLUE, ORANGE, GREEN, RED, GREY, INK = "#1f63a8", "#d9730d", "#1b8a6b", "#b3261e", "#7d8794", "#1c2430"
 SERIES = (BLUE, ORANGE, GREEN, "#8a4fb0", RED, "#7a5a2f", "#2aa5c4", GREY)
-_LEGEND_LETTERS = 70
+_LEGEND_LETTERS = 72
 
 
 def label(text: str, unit: str = "", most: int = 32) -> str:
@@ -17,7 +17,8 @@ def label(text: str, unit: str = "", most: int = 32) -> str:
 def legend(axes: Any) -> None:
     """Above the plot, where it hides nothing."""
     if names := axes.get_legend_handles_labels()[1]:
-        columns = max(1, min(len(names), _LEGEND_LETTERS // (max(map(len, names)) + 6)))
+        widths = [len(name) + 6 for name in names]
+        columns = len(names) if sum(widths) <= _LEGEND_LETTERS else max(1, _LEGEND_LETTERS // max(widths))
         axes.figure.legend(loc="outside upper center", ncols=columns, frameon=False, columnspacing=1, handlelength=1.5)
 
 
@@ -28,7 +29,7 @@ def log_scale(axes: Any, which: str) -> None:
 
     def minor(value: float, _: int) -> str:
         low, high = sorted(axis.get_view_interval())
-        digits = "123456789" if high < 4 * low else "25" if high < 40 * low else ""
+        digits = "123456789" if high < 7 * low else "25" if high < 40 * low else ""
         return _tick(value) if f"{value:e}"[0] in digits else ""
 
     axis.set_major_formatter(lambda value, _: _tick(value))

@@ -2,6 +2,7 @@
 
 import base64
 import itertools
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,6 +17,12 @@ def _harmless(value: Any) -> Any:
     return plain(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
+def _prose(text: str) -> Markup:
+    """Escaped text in which a line cannot break inside a number, as a browser would break 1.2e-3 at its hyphen."""
+    parts = re.split(r"(-?\d[\d.]{0,20}e-\d{1,3})", plain(text))
+    return Markup().join(Markup("<span>{}</span>").format(part) if i % 2 else part for i, part in enumerate(parts))
+
+
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__ or "", "templates"),
     autoescape=True,
@@ -24,11 +31,12 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.filters["prose"] = _prose
 _TEMPLATES.filters["kind"] = lambda block: type(block).__name__
 
 
 def to_page(blocks: Sequence[Block], paths: Mapping[str, str], images: Mapping[str, bytes]) -> str:
-    """A whole page, whose title is its first block. `paths` and `images` go by the name of a table or figure."""
+    """A whole page, whose title is its first block. `paths` are those of the tables' files, by name."""
     encoded = {name: base64.b64encode(image).decode() for name, image in images.items()}
     contents = [block for block in blocks if isinstance(block, Heading) and block.level == 2]
     template = _TEMPLATES.get_template("page.html")

@@ -11,9 +11,9 @@ _SPECIAL = re.compile(r"[\\`*_\[\]|$~#@]|:(?=//|\w+:)|(?<=www)\.")
 _STARTS_A_BLOCK = re.compile(r"^(\d+(?=[.)](?: |$))|(?=[-+=]))")
 
 
-def to_markdown(blocks: Iterable[Block], paths: Mapping[str, str]) -> str:
-    """`paths` gives the file of each table and figure, by its name."""
-    return "\n\n".join(filter(None, (_block(block, paths) for block in blocks))) + "\n"
+def to_markdown(blocks: Iterable[Block], tables: Mapping[str, str], figures: Mapping[str, str]) -> str:
+    """`tables` and `figures` give the path of each one's file, by its name."""
+    return "\n\n".join(filter(None, (_block(block, tables, figures) for block in blocks))) + "\n"
 
 
 def _inline(text: str) -> str:
@@ -25,7 +25,7 @@ def _line(text: str) -> str:
     return _STARTS_A_BLOCK.sub(r"\1\\", _inline(text))
 
 
-def _block(block: Block, paths: Mapping[str, str]) -> str:
+def _block(block: Block, tables: Mapping[str, str], figures: Mapping[str, str]) -> str:
     match block:
         case Heading(text, level):
             return f"{'#' * level} {_inline(text)}"
@@ -39,9 +39,9 @@ def _block(block: Block, paths: Mapping[str, str]) -> str:
         case Callout(_, title, lines):
             return "\n>\n".join([f"> **{_inline(title)}**", *(f"> {_line(line)}" for line in lines)])
         case Figure(name, caption):
-            return f"![{_inline(caption)}]({paths[name]})\n\n{_line(caption)}"
+            return f"![{_inline(caption)}]({figures[name]})\n\n{_line(caption)}"
         case Table():
-            return _table(block, paths.get(block.name)) if block.shown else ""
+            return _table(block, tables.get(block.name)) if block.shown else ""
 
 
 def _table(table: Table, path: str | None) -> str:

@@ -6,7 +6,7 @@ from ...methods.questions.solution import Solution
 from ...study.record import Record
 from ..document import Block, Cell, Table, chance, count, fixed, interval, percent, quantity, section, state, word
 from ..plots import parameters
-from ..text import MISSING, event, number
+from ..text import MISSING, event, method_label, number
 from .cells import RESULT_COLUMNS, estimate, limit, result_cells
 from .results import notices
 
@@ -23,14 +23,15 @@ def answers(record: Record) -> list[Block]:
 
 
 def _assessments(record: Record) -> Iterator[Block]:
+    order = {threshold: index for index, threshold in enumerate(record.thresholds)}
     rows = [
         [
             limit(record, a.threshold),
-            word(f"mcs ({a.samples:,})" if a.method == "mcs" and a.samples else a.method),
+            word(method_label(a)),
             state(a.verdict),
             word(a.reason),
         ]
-        for a in record.assessments
+        for a in sorted(record.assessments, key=lambda a: order.get(a.threshold, 0))
     ]
     if rows:
         yield Table("target", ["Failure", "Method", "Verdict", "Why"], rows, most=60)

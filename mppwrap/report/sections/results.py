@@ -93,8 +93,11 @@ def steps(record: Record, method: str | None = None) -> Iterator[Block]:
     told = [result for result in record.results if result.steps and method in (None, result.method)]
     brief = [r for r in told if r.method != "auto"]
     full = [r for r in told if r.method == "auto"]
+    several = len(record.thresholds) > 1
     for result in full[:_MOST_STEPS]:
-        yield Heading(f"What {source(record, result)} did", 3)
+        yield Heading(
+            "What auto did" + (f" for output {event(result.failure, result.threshold)}" if several else ""), 3
+        )
         yield Items(result.steps)
     if brief:
         yield Heading(f"What the {'other ' if full else ''}methods did", 3)

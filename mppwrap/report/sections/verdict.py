@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ...methods.questions.solution import Solution
+from ...methods.questions.target import Assessment
 from ...methods.result import Result
 from ...study.record import Record
 from ..document import TONES, Block, Callout, Table, Tone, fixed, interval, state, word
@@ -44,7 +45,7 @@ def _tone(finding: Finding) -> Tone:
 def _claim(result: Result) -> str:
     if is_bound(result) and result.interval:
         low, high = result.interval
-        return f"below {probability(high, 2)}" if result.pf == 0 else f"above {probability(low, 2)}"
+        return f"less than {probability(high, 2)}" if result.pf == 0 else f"more than {probability(low, 2)}"
     return estimate(result, 3).text
 
 
@@ -56,11 +57,11 @@ def _one(finding: Finding) -> Callout:
         return Callout("bad", "No answer", lines)
     answer = f"The probability that {subject} is {_claim(best)}"
     if finding.bound:
-        answer += ". This is only a bound from sampling, not an estimate."
+        answer += ". This is only a bound, the end of a 95% interval, and not an estimate."
     else:
         answer += f", about 1 in {float(f'{1 / best.pf:.2g}'):,.0f}" if 1e-12 < best.pf < 0.1 else ""
         answer += f" (95% interval {span(best.interval)})." if best.interval else "."
-        answer += "" if best.beta is None else f" The reliability index beta is {fixed(best.beta, 3).text}."
+        answer += "" if best.beta is None else f" Its beta is {fixed(best.beta, 3).text}."
     flags = [finding.verdict.capitalize()] if finding.verdict else []
     flags += [_HEADLINES[finding.trust]] if finding.trust != "ok" else []
     headline = f"Pf {'is' if finding.bound else '='} {_claim(best)}"
@@ -72,12 +73,18 @@ def _target(finding: Finding) -> Iterator[str]:
     if not finding.assessments:
         return
     own, *others = finding.assessments
+    goal = f"The target, Pf at most {_goal(own)},"
     if finding.verdict != own.verdict:
-        yield f"Target: undecided, because the methods disagree about Pf at most {probability(own.target_pf, 3)}."
+        yield f"{goal} is undecided, because the methods disagree about it."
         return
-    yield f"Target: {own.verdict}, because {own.reason}."
+    outcomes = {"pass": "is met", "fail": "is not met"}
+    yield f"{goal} {outcomes.get(own.verdict, f'is undecided: {own.reason}')}."
     if contrary := {a.method: a.verdict for a in others if a.verdict not in (own.verdict, "undecided")}:
         yield f"Taken alone, {listed([f'{method} says {verdict}' for method, verdict in contrary.items()])}."
+
+
+def _goal(assessment: Assessment) -> str:
+    return f"{probability(assessment.target_pf, 3)} (beta {assessment.target_beta:.3g})"
 
 
 def _basis(finding: Finding) -> Iterator[str]:
@@ -90,7 +97,7 @@ def _basis(finding: Finding) -> Iterator[str]:
     yield source
     if finding.conflict:
         yield _disagreement(*finding.conflict)
-    yield from (notice.message for notice in best.warnings if not finding.bound or notice.code == "failed-calls")
+    yield from (notice.message for notice in best.warnings if notice.code not in ("no-failures", "all-failed"))
 
 
 def _disagreement(one: Result, other: Result) -> str:
@@ -120,8 +127,7 @@ def _several(found: list[Finding]) -> Callout:
         title = f"{verdict.capitalize()} at {share(verdicts[verdict])}" + ("" if worst == "ok" else f". {title}")
         goal = next(f.assessments[0] for f in found if f.assessments)
         lines.append(
-            f"Against the target of {probability(goal.target_pf, 3)} (beta {goal.target_beta:.3g}): "
-            f"{listed([f'{count:,} {name}' for name, count in verdicts.items()])}."
+            f"Against the target of {_goal(goal)}: {listed([f'{count:,} {name}' for name, count in verdicts.items()])}."
         )
     for level, headline in _HEADLINES.items():
         if level != "ok" and trust[level]:
@@ -150,8 +156,9 @@ def _answer_table(record: Record, found: list[Finding]) -> Table:
 
 
 def _statuses(record: Record) -> list[str]:
-    swept = [result for sweep in record.sweeps for result in sweep.results]
-    return [a.status for a in (*record.inverse, *record.design, *record.sensitivity, *record.modes, *swept)]
+    swept = [result.status for sweep in record.sweeps for result in sweep.results]
+    groups = (record.inverse, record.design, record.sensitivity, record.modes)
+    return [*swept, *(answer.status for group in groups for answer in group)]
 
 
 def _questions_only(record: Record) -> Callout:
@@ -174,9 +181,9 @@ def _answers(record: Record) -> Iterator[str]:
             ends = [f"{beta:.3f} at {sweep.parameter} = {number(value)}" for value, beta in (known[0], known[-1])]
             yield f"For output {event(record.failure, sweep.threshold)}, beta is {listed([*dict.fromkeys(ends)])}."
     for answer in record.sensitivity if len(record.sensitivity) == 1 else ():
-        if answer.variables:
-            name, factor = max(answer.variables.items(), key=lambda item: item[1].importance)
-            yield f"No input matters more than {name}, with an importance of {factor.importance:.0%}."
+        shares = sorted(((factor.importance, name) for name, factor in answer.variables.items()), reverse=True)
+        if len(shares) > 1 and shares[0][0] > shares[1][0] + 0.01:
+            yield f"The input that matters most is {shares[0][1]}, with {shares[0][0]:.0%} of the importance."
 
 
 def _solution(record: Record, solution: Solution) -> str:
@@ -194,6 +201,6 @@ def _other_doubts(record: Record, found: list[Finding]) -> Iterator[str]:
     if failed:
         yield f"Some analyses gave no probability: {listed([*dict.fromkeys(failed)])}. The warnings say why."
     if doubtful := sum(status != "ok" for status in _statuses(record)):
-        yield f"Warnings apply to {counted(doubtful, 'answer')} to the study's questions."
+        yield f"Warnings apply to {doubtful:,} of the answers to the study's questions."
     if differing := sum(row.agreement == "differs" for row in record.crosscheck):
         yield f"Other toolkits differ from us in {differing} of {counted(len(record.crosscheck), 'comparison')}."
