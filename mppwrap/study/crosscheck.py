@@ -1,0 +1,133 @@
+"""Solves a study again with other toolkits, and sets their answers beside ours."""
+
+import contextlib
+import math
+import time
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import AnalysisError
+from ..methods import registry
+from ..methods.limit_state import LimitState
+from ..methods.result import Result
+from ..methods.settings import Settings
+from ..model.evaluator import Evaluator
+from ..problem.limit import Limit
+from ..problem.problem import Problem
+from ..runtime import quiet
+from .agreement import EVIDENCE_CALLS, MISSED, compare
+from .curves import is_free
+from .options import open_settings
+from .peers import plain_openturns, plain_pystra
+from .peers.host import Host
+from .peers.task import Answer, Peer, Task
+from .plan import Plan
+from .record import Comparison, Record
+
+_APPROXIMATIONS = ("form", "multi-form", "sorm", "fosm")
+#: The model's time that one Monte Carlo method may take, and the bounds on its samples.
+_SECONDS, _FEWEST, _MOST = 30.0, 100, 1_000_000
+_SEARCH_CALLS = 100_000
+#: A peer's Hessian takes about 2 d^2 calls, all held in memory at once.
+_SORM_UP_TO = 100
+
+
+def crosscheck(plan: Plan, plots: bool = True) -> Record:
+    """Run the plan, with `form` and a sampling method added if it lacks them, and fill in `crosscheck`."""
+    sampled = any(method not in _APPROXIMATIONS for method in plan.methods)
+    record = plan.changed([*plan.methods, "form", *([] if sampled else ["auto"])]).run(plots)
+    peers = [plain_openturns.peer(), plain_pystra.peer()]
+    with open_settings(plan.options, plan.problem, plan.folder) as settings:
+        sorm = [] if "sorm" in plan.methods else registry.run("sorm", plan.problem, replace(settings, check=False))
+        ours = replace(record, results=(*record.results, *sorm))
+        rows = tuple(_consult(peers, plan, ours, settings))
+    missed = dict.fromkeys(f"{row.peer} found a design point that our search missed." for row in rows if _missed(row))
+    versions = {} if peers[1].missing else {"pystra": plain_pystra.version()}
+    return replace(record, crosscheck=rows, notes=(*record.notes, *missed), versions=record.versions | versions)
+
+
+def _missed(row: Comparison) -> bool:
+    return MISSED in row.evidence
+
+
+@dataclass(frozen=True)
+class _Allowance:
+    """The calls that each of a peer's methods has for all thresholds together."""
+
+    samples: int
+    search: int
+
+
+def _consult(peers: Sequence[Peer], plan: Plan, ours: Record, settings: Settings) -> Iterator[Comparison]:
+    problem = plan.problem
+    # Without the cache, a stale entry shows as a difference.
+    resources = replace(settings.resources, cache=None)
+    with (
+        Evaluator(problem.bound_model(), resources, "crosscheck") as evaluator,
+        contextlib.closing(Host(evaluator)) as host,
+        quiet(),
+    ):
+        allowance = _allow(problem, settings, evaluator, plan.options.get("samples") is not None)
+        for peer in peers:
+            if peer.missing:
+                yield Comparison(peer.name, "all", problem.limits[0].threshold, "unsupported", evidence=peer.missing)
+                continue
+            for limit in problem.limits:
+                g = LimitState(problem.inputs, limit, evaluator)
+                for label, (kind, solver) in peer.methods.items():
+                    # A seed of its own keeps the peer's samples independent of ours.
+                    seed = zlib.crc32(f"{peer.name} {settings.seed} {limit.threshold}".encode())
+                    calls = _calls(peer, kind, allowance, problem)
+                    task = Task(kind, solver, limit, calls, seed, problem.variables, problem.inputs)
+                    answer = _refuse(task) or host.ask(peer.solve, task)
+                    yield compare(peer.name, label, kind, answer, _counterpart(ours, kind, limit), g)
+
+
+def _allow(problem: Problem, settings: Settings, evaluator: Evaluator, samples_given: bool) -> _Allowance:
+    budget = settings.max_calls or math.inf
+    limits = len(problem.limits)
+    affordable = _MOST * limits if is_free(problem) else _affordable(problem, evaluator, budget // 10)
+    search = min(_SEARCH_CALLS * limits, max(affordable, 200 * (problem.inputs.dimension + 2) * limits))
+    samples = settings.samples[-1] * limits if samples_given else affordable
+    return _Allowance(int(min(samples, budget - evaluator.calls)), int(min(search, budget)))
+
+
+def _affordable(problem: Problem, evaluator: Evaluator, most: float) -> int:
+    """The power of ten of calls that fit in the time allowed, from timing ever larger batches."""
+    rate = 0.0
+    rng = np.random.default_rng(0)
+    with contextlib.suppress(AnalysisError), evaluator.budget(most):
+        for size in (1, 10, 100, 1000):
+            x = problem.inputs.to_physical(rng.standard_normal((size, problem.inputs.dimension)))
+            start = time.perf_counter()
+            evaluator(x)
+            seconds = max(time.perf_counter() - start, 1e-9)
+            rate = size / seconds
+            if seconds > 0.1:
+                break
+    return int(10 ** math.floor(math.log10(min(max(rate * _SECONDS, _FEWEST), _MOST))))
+
+
+def _calls(peer: Peer, kind: str, allowance: _Allowance, problem: Problem) -> int:
+    limits = len(problem.limits)
+    if kind != "mcs":
+        return allowance.search // limits - EVIDENCE_CALLS
+    return min(allowance.samples // limits, max(_FEWEST, peer.most_values // problem.inputs.dimension // limits))
+
+
+def _refuse(task: Task) -> Answer | None:
+    if task.calls < 1:
+        return Answer(trouble="The budget leaves it no calls. Raise max_calls.", supported=False)
+    if task.kind == "sorm" and task.inputs.dimension > _SORM_UP_TO:
+        return Answer(trouble=f"Its SORM is not run with more than {_SORM_UP_TO} inputs.", supported=False)
+    return None
+
+
+def _counterpart(ours: Record, kind: str, limit: Limit) -> Result:
+    alike = [r for r in ours.results if (r.method not in _APPROXIMATIONS if kind == "mcs" else r.method == kind)]
+    result = replace(ours, results=tuple(alike)).best(limit.threshold)
+    assert result is not None
+    return result

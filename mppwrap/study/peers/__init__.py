@@ -1,0 +1,1 @@
+"""Other toolkits, run in a child process on the same problem."""
