@@ -9,7 +9,7 @@ from .errors import InputError
 from .model.system import SystemModel
 from .problem.problem import Problem
 from .results import Results
-from .study.options import Options
+from .study.options import Options, check_names
 from .study.plan import Plan
 from .study.questions import Spec
 
@@ -49,13 +49,13 @@ class Study:
 
     def run(self, methods: Sequence[str] | None = None, **options: Unpack[Options]) -> Results:
         """Run the study. Methods and options given here replace its own."""
-        return Results(self._plan.changed(methods, **options).run())
+        return Results(self._plan.changed(methods, **check_names(options)).run())
 
     def crosscheck(self, **options: Unpack[Options]) -> Results:
         """Run the study, and solve it again with other toolkits. The comparison is in `crosscheck`."""
         from .study.crosscheck import crosscheck
 
-        return Results(crosscheck(self._plan.changed(**options)))
+        return Results(crosscheck(self._plan.changed(**check_names(options))))
 
     def export(self) -> str:
         """The text of a plain OpenTURNS script for this problem."""
@@ -140,7 +140,8 @@ def sensitivity(
 
 def modes(problem: Problem, **options: Unpack[Options]) -> Any:
     """A system's result in `system`, and in `modes` each mode's own result and share."""
+    plan = Plan(problem, options=options)
     if not isinstance(problem.model, SystemModel):
         raise InputError("the problem has no failure modes; build its model with series or parallel")
-    record = Plan(problem, options=options).run(plots=False)
+    record = plan.run(plots=False)
     return record.modes[0] if len(record.modes) == 1 else record.modes

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -59,6 +60,8 @@ def make_parser() -> argparse.ArgumentParser:
 
     def command(name: str, summary: str, runs: bool = False) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=summary, epilog=_EPILOG, allow_abbrev=False)
+        # Before Python 3.13, argparse takes a number such as -1e3 for an option.
+        sub._negative_number_matcher = re.compile(r"-\.?\d")
         if runs:
             _run_options(sub)
         return sub
@@ -123,5 +126,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    except OSError as error:
+        print(f"mppwrap: error: {error.filename or 'output'}: {error.strerror or error}", file=sys.stderr)
+        return 2 if error.filename else 1
     finally:
         signal.signal(signal.SIGTERM, before)

@@ -1,6 +1,8 @@
 """What each command does. Each returns its exit status."""
 
+import atexit
 import contextlib
+import ctypes
 import os
 import sys
 from argparse import Namespace
@@ -32,8 +34,20 @@ def _models_print_to_stderr() -> Iterator[None]:
         with contextlib.redirect_stdout(sys.stderr):
             yield
     finally:
+        # Exit handlers run in reverse order, so this one goes before any that the model has registered.
+        atexit.unregister(_divert_at_exit)
+        atexit.register(_divert_at_exit)
+        sys.stdout.flush()
+        with contextlib.suppress(OSError, TypeError):
+            ctypes.CDLL(None).fflush(None)
         os.dup2(saved, 1)
         os.close(saved)
+
+
+def _divert_at_exit() -> None:
+    with contextlib.suppress(OSError, ValueError):
+        sys.stdout.flush()
+        os.dup2(2, 1)
 
 
 def _pairs(items: list[str] | None, flag: str) -> dict[str, float] | None:
@@ -56,7 +70,7 @@ def _execute(arguments: Namespace, work: Callable[[Plan], Record], adjust: Calla
         check_folder(arguments.out)
     with _models_print_to_stderr():
         record = work(adjust(load(arguments.study).changed(getattr(arguments, "methods", None), **options)))
-    print(storage.to_json(record) if arguments.json else terminal.summary(record), flush=True)
+    print(storage.to_json(record).rstrip() if arguments.json else terminal.summary(record), flush=True)
     if arguments.out:
         print(f"Report: {write_report(record, arguments.out)}", file=sys.stderr)
     return int(record.failed)
@@ -80,6 +94,8 @@ def _question(arguments: Namespace, *groups: dict[str, Any] | tuple[str, ...]) -
 
     def adjust(plan: Plan) -> Plan:
         spec = dict(plan.questions.get(arguments.command, {}))
+        if getattr(arguments, "parameter", None) not in (None, spec.get("parameter")):
+            spec = {key: value for key, value in spec.items() if key not in ("between", "values", "steps")}
         for group in groups:
             if given := group if isinstance(group, dict) else _given(arguments, *group):
                 spec = {key: value for key, value in spec.items() if key not in group} | given
@@ -94,7 +110,7 @@ def inverse(arguments: Namespace) -> int:
 
 
 def design(arguments: Namespace) -> int:
-    return _question(arguments, ("parameter", "between") if arguments.parameter else ("between",), ("beta", "pf"))
+    return _question(arguments, ("parameter",), ("between",), ("beta", "pf"))
 
 
 def sweep(arguments: Namespace) -> int:

@@ -30,7 +30,11 @@ def add_distribution(record: Record, problem: Problem, settings: Settings) -> Re
     if is_free(problem):
         settings = replace(settings, max_calls=None, resources=replace(settings.resources, cache=None, executor=None))
     if output is None:
-        output = simulate(problem, replace(settings, samples=_FREE_SAMPLES if is_free(problem) else _DEAR_SAMPLES))[1]
+        samples = _FREE_SAMPLES if is_free(problem) else _DEAR_SAMPLES
+        if settings.max_calls is not None:  # The samples and the sweep have one budget between them.
+            samples = max(1, min(samples, settings.max_calls // 2))
+            settings = replace(settings, max_calls=max(1, settings.max_calls - samples))
+        output = simulate(problem, replace(settings, samples=samples))[1]
     if output is None or len(output.levels) < 8:
         return replace(record, sampled_output=output)
     curve = sweep_levels(problem, _levels(output, record), settings)

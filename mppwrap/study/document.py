@@ -4,7 +4,7 @@ import re
 import tomllib
 import typing
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -51,24 +51,43 @@ class Document:
         return f"\n  {line.strip()[:200]}\n{hint}".rstrip() if line else ""
 
     def error(self, keys: tuple[Key, ...], message: str) -> InputError:
-        # A message that quotes a key points to that key's line.
-        quoted = re.findall(r"(?:key|variable|mode|expression) '([^']+)'", message)[:1]
-        line = self._line((*keys, *quoted))
+        line = self._line((*keys, *self._culprit(keys, message)))
         place = "".join(f" #{key + 1}" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
         return _Placed(f"{self.path}{f', line {line}' if line else ''}: {f'{place}: ' if place else ''}{message}")
 
+    def _culprit(self, keys: tuple[Key, ...], message: str) -> list[str]:
+        """The key of the table at `keys` that a message is about: by its quoted name or value, or else by name."""
+        table: Any = self.data
+        with suppress(LookupError, TypeError):
+            for key in keys:
+                table = table[key]
+        if not isinstance(table, dict):
+            return []
+        said = message[:500].split("Did you mean")[0]
+        clues: list[str] = []
+        for quoted in re.findall(r"'([^']+)'", said)[:1]:
+            clues = [quoted, *(key for key, value in table.items() if repr(quoted) in repr(value))]
+        return [clue for clue in (*clues, *re.findall(r"\w+", said)) if clue in table][:1]
+
     def _line(self, keys: tuple[Key, ...]) -> int:
         """The number of the last line reached by following the keys down the file, or 0."""
-        at, found, pattern = 0, 0, None
-        for key in keys:
-            if isinstance(key, str):
-                pattern = re.compile(rf"""(^|[\[{{,.])\s*["']?{re.escape(key)}["']?\s*[=\].]""")
-            if pattern is None:
+        lines = [line.split("#")[0] for line in self.lines]
+        at, found = 0, 0
+        for depth, key in enumerate(keys):
+            if isinstance(key, int):
                 continue
-            hits = [i for i in range(at, len(self.lines)) if pattern.search(self.lines[i].split("#")[0])]
-            index = key if isinstance(key, int) else 0
-            if index < len(hits):
-                at, found = hits[index], hits[index] + 1
+            name = rf"""[ \t]?["']?{re.escape(key)}["']?\s*"""
+            # A table's heading or the start of a line is a surer place than the inside of an inline table.
+            forms = [rf"^\s*\[+([^=]*\.)?{name}[\].]", rf"^\s*{name}[=.]", rf"[{{,.]\s*{name}[=.]"]
+            if found and re.search(forms[2], lines[at]) and depth > 1:
+                continue
+            index = next((k for k in keys[1:2] if depth == 0 and isinstance(k, int)), 0)
+            for form in forms if depth == 0 else ["|".join(forms[:2]), forms[2]]:
+                pattern = re.compile(form)
+                if hits := [i for i in range(at, len(lines)) if pattern.search(lines[i])]:
+                    at = hits[min(index, len(hits) - 1)]
+                    found = at + 1
+                    break
         return found
 
     @contextmanager
@@ -80,6 +99,8 @@ class Document:
             raise
         except InputError as error:
             raise self.error(keys, str(error)) from None
+        except OSError as error:
+            raise self.error(keys, f"cannot use {error.filename}: {error.strerror}") from None
 
     def validate(self, table: type[T], data: Any, *keys: Key) -> T:
         try:

@@ -1,25 +1,28 @@
 """From a study file to a plan."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, choice, finite, suggest, whole
 from ..methods.registry import METHODS
-from ..model.base import Model
+from ..model.base import POLICIES, Model
 from ..model.command import Command
 from ..model.formula import Formula
-from ..model.function import OpenTurnsModel, PythonModel
+from ..model.function import PythonModel
 from ..model.source import FileFunction
 from ..model.system import System
-from ..problem.dependence import MEASURES, make_links
+from ..problem.dependence import MEASURES, Dependence, make_links
 from ..problem.families import family_name, openturns_distribution
 from ..problem.fit import fit
 from ..problem.limit import make_limits
+from ..problem.marginal import Marginal
 from ..problem.problem import MAX_VARIABLES, Problem
 from ..problem.variable import Variable, as_variable, distribution
 from . import schema
 from .document import Document, Key
+from .loaded import LoadedOpenTurnsModel
 from .plan import Plan
 from .questions import KEYS, Questions
 from .record import FORMAT, Reference
@@ -38,6 +41,8 @@ def load(path: Path) -> Plan:
     if isinstance(version := document.data.get("format"), int) and version > FORMAT:
         raise document.error(("format",), f"this study has format {version}; upgrade mppwrap to read it")
     file = document.validate(schema.StudyFile, document.data)
+    with document.at("format"):
+        whole(file.format, "format")
     folder = path.resolve().parent
     problem = _problem(document, file, folder)
     questions = {kind: spec for kind in KEYS if (spec := getattr(file, kind)) is not None}
@@ -57,10 +62,8 @@ def load(path: Path) -> Plan:
         seed = None if file.seed is None else whole(file.seed, "seed", 0)
     with document.at("analysis"):
         options = file.analysis.model_dump(exclude={"methods", "distribution"}, exclude_none=True) | {"seed": seed}
-        if not isinstance(options.get("cache", False), bool):
-            options["cache"] = _path(folder, str(options["cache"]))
-        if not isinstance(file.analysis.methods, list | tuple | str) or not (file.analysis.methods or questions):
-            raise InputError('methods must be a list of names, such as ["form", "mcs"]')
+        if isinstance(options.get("cache"), str):
+            options["cache"] = _path(folder, options["cache"])
         return Plan(
             problem,
             file.analysis.methods,
@@ -75,7 +78,9 @@ def load(path: Path) -> Plan:
 
 def _path(folder: Path, text: str) -> Path:
     """A path in a study, which may have been written on Windows."""
-    return folder / text if (folder / text).exists() else folder / text.replace("\\", "/")
+    if not text or "\0" in text:
+        raise InputError(f"{text!r} is not a path")
+    return folder / text if os.path.exists(folder / text) else folder / text.replace("\\", "/")
 
 
 def _problem(document: Document, file: schema.StudyFile, folder: Path) -> Problem:
@@ -83,12 +88,20 @@ def _problem(document: Document, file: schema.StudyFile, folder: Path) -> Proble
         whole(len(file.variables), "the number of variables", 1, MAX_VARIABLES)
     variables = {name: _variable(document, name, spec, folder) for name, spec in file.variables.items()}
     correlation: dict[tuple[str, ...], Any] = {}
+    links = []
     for index, entry in enumerate(file.correlation):
         with document.at("correlation", index):
             if tuple(entry.between) in correlation:
                 raise InputError(f"the correlation of {' and '.join(entry.between)} is given twice")
             correlation[tuple(entry.between)] = given = _correlation(entry)
-            make_links(entry.between, given, list(variables))
+            links += make_links(entry.between, given, list(variables))
+    with document.at("correlation"):
+        Dependence(links, {name: v.law for name, v in variables.items() if isinstance(v.law, Marginal)})
+    for name, value in file.constants.items():
+        with document.at("constants", name):
+            finite(value, "a constant")
+            if name in variables:
+                raise InputError(f"'{name}' is both a variable and a constant")
     with document.at("failure"):
         make_limits(**file.failure.model_dump())
     with document.at("expressions"):
@@ -103,6 +116,7 @@ def _problem(document: Document, file: schema.StudyFile, folder: Path) -> Proble
     model: Model | System
     with document.at("model"):
         _check_kind(file.model)
+        choice(file.model.on_error, POLICIES, "on_error")
         if bool(file.modes) != (file.model.system is not None):
             raise InputError('[modes] and system go together, as in system = "series(bending, shear)"')
         sources = [file.model]
@@ -176,14 +190,18 @@ def _model(source: schema.Source, expressions: Mapping[str, str], folder: Path) 
     if source.formula is not None:
         return Formula(source.formula, expressions)
     depends = [_path(folder, path) for path in source.depends]
+    if missing := [path for path in depends if not path.exists()]:
+        raise InputError(f"depends names {missing[0]}, which does not exist")
     if source.python is not None:
         file, _, name = source.python.rpartition(":")
         if not file or not name.isidentifier():
             raise InputError('python must name a file and a function, as in "model.py:g"')
         function = FileFunction(_path(folder, file), name)
         if hasattr(function.function, "getInputDimension"):
-            return OpenTurnsModel(function.function)
+            return LoadedOpenTurnsModel(function.function, function.path, name)
         return PythonModel(function, source.vectorized, depends)
+    if source.output.file is not None:
+        _path(folder, source.output.file)
     return Command(
         source.command or [],
         templates={name: _path(folder, path) for name, path in source.templates.items()},
@@ -191,7 +209,7 @@ def _model(source: schema.Source, expressions: Mapping[str, str], folder: Path) 
         depends=depends,
         timeout=source.timeout,
         retries=source.retries,
-        workdir=source.workdir,
+        workdir=None if source.workdir is None else _path(folder, source.workdir),
         base=folder,
         **source.output.model_dump(by_alias=True),
     )
@@ -203,5 +221,5 @@ def _reference(given: schema.Reference, thresholds: int) -> Reference:
         raise InputError(f"pf has {len(values)} value(s) for {thresholds} threshold(s)")
     if not all(0 <= pf <= 1 for pf in values):
         raise InputError("pf must lie between 0 and 1")
-    method = given.method and choice(given.method, METHODS, "method")
+    method = None if given.method is None else choice(given.method, METHODS, "method")
     return Reference(given.label, values, method, None if given.samples is None else whole(given.samples, "samples"))

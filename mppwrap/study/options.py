@@ -40,18 +40,24 @@ class Options(TypedDict, total=False):
     progress: bool | None
 
 
-def make_settings(options: Mapping[str, Any], problem: Problem, folder: Path) -> Settings:
-    """Checked settings. The default cache of a command lies in `folder`."""
+def check_names(options: Mapping[str, Any]) -> Mapping[str, Any]:
     for name in options:
         if name not in Options.__annotations__:
             raise InputError(f"unknown option '{name}'. {suggest(name, Options.__annotations__)}")
-    given = {name: value for name, value in options.items() if value is not None}
+    return options
+
+
+def make_settings(options: Mapping[str, Any], problem: Problem, folder: Path) -> Settings:
+    """Checked settings. The default cache of a command lies in `folder`."""
+    given = {name: value for name, value in check_names(options).items() if value is not None}
     executor = given.get("executor")
     if executor is not None and ("scheduler" in given or not hasattr(executor, "submit")):
         raise InputError("executor must be a concurrent.futures executor, and cannot go with a scheduler")
     if hasattr(executor, "get_executor"):
         executor = given["executor"].get_executor(pure=False)  # A Dask client.
     cache = given.get("cache", problem.model.external)
+    if not isinstance(cache, bool | str | os.PathLike):
+        raise InputError(f"cache must be true, false or the path of a folder, not {cache!r:.60}")
     resources = Resources(
         workers=whole(given["workers"], "workers", 1, MAX_WORKERS) if "workers" in given else None,
         executor=executor,

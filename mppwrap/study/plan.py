@@ -17,7 +17,7 @@ from ..problem.problem import Problem
 from .curves import add_distribution, add_grid, is_free
 from .describe import describe
 from .options import make_settings, open_settings
-from .questions import Questions, Spec, share
+from .questions import Questions, Spec, check_share, share
 from .record import Record, Reference
 
 _CURVES_UP_TO = 20
@@ -42,6 +42,10 @@ class Plan:
             raise InputError(f"expected a Problem, not {problem!r:.60}")
         self.problem = problem
         names = [methods] if isinstance(methods, str) else methods
+        if not isinstance(names, list | tuple) or not (names or questions):
+            raise InputError('methods must be a list of names, such as ["form", "mcs"]')
+        if not isinstance(distribution, bool | None):
+            raise InputError("distribution must be true or false")
         self.methods = tuple(dict.fromkeys(choice(name, registry.METHODS, "method") for name in names))
         self.options = dict(options or {})
         self.questions = dict(questions or {})
@@ -52,7 +56,9 @@ class Plan:
         self.settings = make_settings(self.options, problem, folder)
         start_point(problem.inputs, self.settings)
         SAMPLERS[self.settings.sampler](problem.inputs, 0)
-        asker = Questions(problem, self.questions.get("target"))
+        if self.methods and isinstance(problem.model, SystemModel):
+            check_share(self.settings.max_calls, len(problem.limits))
+        asker = Questions(problem, self.questions.get("target"), self.settings.max_calls)
         self._answers = [asker.prepare(kind, spec) for kind, spec in self.questions.items()]
 
     def changed(

@@ -45,9 +45,11 @@ class Sensitivity:
 
 
 def check_quantiles(problem: Problem, characteristic: Mapping[str, float]) -> None:
+    if not isinstance(characteristic, Mapping):
+        raise InputError("characteristic must map names of variables to quantiles, as in { R = 0.05 }")
     for name, quantile in characteristic.items():
         if name not in problem.inputs.names:
-            raise InputError(f"'{name}' is not a random variable. {suggest(name, problem.inputs.names)}")
+            raise InputError(f"there is no random variable '{name}'. {suggest(str(name), problem.inputs.names)}")
         if not 0 < finite(quantile, f"the characteristic quantile of {name}") < 1:
             raise InputError(f"the characteristic quantile of {name} must lie between 0 and 1, such as 0.05")
 

@@ -43,6 +43,8 @@ class Assessment:
 
 def assess(result: Result, *, beta: float | None = None, pf: float | None = None) -> Assessment:
     """Pass if Pf is surely at most the target, fail if surely above, and otherwise undecided."""
+    if not isinstance(result, Result):
+        raise InputError("assess takes one result, such as results[0]")
     index = target_beta(beta, pf)
     allowed = float(ndtr(-index))
     doubts = [w.code for w in result.warnings if w.code not in _STILL_VALID]
