@@ -136,5 +136,6 @@ def test_a_lone_results_file_is_redrawn_beside_itself_and_left_alone(tmp_path, f
 def test_the_documented_fields_are_enough_to_redraw(tmp_path):
     point = {"beta": 3.04, "x": {"R": 251.0}, "u": [-1.7]}
     entry = {"method": "form", "threshold": 0, "status": "ok", "pf": 1.2e-3, "beta": 3.04, "design_points": [point]}
+    entry |= {"interval": None, "cov": None, "calls": 212, "warnings": []}
     (tmp_path / "r.json").write_text(json.dumps({"format": 1, "results": [entry]}))
     assert "251" in redraw(tmp_path / "r.json", tmp_path / "out").read_text("utf-8")

@@ -5,6 +5,7 @@ import pytest
 from mppwrap.methods.questions.solution import Solution
 from mppwrap.report.sections.verdict import opening
 from mppwrap.report.text import deviation, number, probability
+from mppwrap.study.agreement import MISSED
 from mppwrap.study.record import Comparison
 
 
@@ -92,6 +93,12 @@ def test_a_question_alone_opens_with_its_answer(record):
 def test_a_toolkit_that_differs_is_mentioned(record, result):
     tone, _, text = verdict(record(result("form", 1e-3), crosscheck=(Comparison("peer", "form", 0.0, "differs"),)))
     assert tone == "caution" and "differ from us in 1 of 1 comparison" in text
+
+
+def test_a_nearer_point_from_another_toolkit_heads_the_verdict(record, result):
+    row = Comparison("peer", "form", 0.0, "differs", evidence=MISSED)
+    tone, title, _ = verdict(record(result("form", 1e-3), crosscheck=(row,)))
+    assert tone == "bad" and title.startswith("Another toolkit found a design point that we missed")
 
 
 def test_numbers_keep_their_meaning_when_rounded():

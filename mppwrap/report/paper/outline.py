@@ -39,13 +39,14 @@ def paper_summary(paper: PaperRecord) -> str:
 
 def paper_page(paper: PaperRecord) -> list[Block]:
     claims = judge(paper.cases)
+    first = paper.cases[0].record
     method: list[Block] = [Paragraph(_SOURCE), Items([*RULES, *_TERMS]), figures.concept(paper.cases[0])]
     return [
         *_opening(paper, claims),
         *section("The paper's claims", _claims(paper, claims)),
         *section("Method and rules", method),
         *(block for index, case in enumerate(paper.cases, 1) for block in _case(case, index)),
-        *section("How to repeat this run", [Code("mppwrap paper"), *provenance(paper.cases[0].record)]),
+        *section("How to repeat this run", [Code(f"mppwrap paper --seed {first.seed}"), *provenance(first)]),
     ]
 
 

@@ -36,7 +36,7 @@ def _draw(results: list[Result], axes: Any) -> None:
     for result, colour in zip(results, SERIES, strict=False):
         calls, pf, low, high = np.array(result.convergence, dtype=float).T
         name = event(result.failure, result.threshold)
-        axes.fill_between(calls, np.maximum(low, 1e-300), high, color=colour, alpha=0.15, linewidth=0)
+        axes.fill_between(calls, np.maximum(low, 1e-300), high, pf > 0, color=colour, alpha=0.15, linewidth=0)
         axes.plot(calls[pf > 0], pf[pf > 0], ".-", color=colour, markersize=3, label=name)
         finals += [value for value in (*pf[pf > 0], high[-1], low[-1]) if value > 0]
     first, last = axes.dataLim.intervalx

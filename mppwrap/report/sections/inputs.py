@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ...study.record import QUANTILES, Record, VariableRecord
 from ..document import Block, Cell, Code, Items, Paragraph, Table, count, fixed, quantity, word
-from ..text import event, listed, number, shorten
+from ..text import event, listed, method_label, number, shorten
 
 
 def model(record: Record) -> Iterator[Block]:
@@ -73,4 +73,7 @@ def notes(record: Record) -> Iterator[Block]:
 def provenance(record: Record) -> Iterator[Block]:
     options = ", ".join(f"{name} = {value}" for name, value in record.options.items()) or "the defaults"
     versions = ", ".join(f"{name} {version}" for name, version in record.versions.items()) or "not recorded"
-    yield Items([f"Seed: {record.seed}", f"Options: {shorten(options, 2000)}", f"Versions: {versions}"])
+    methods = ", ".join(dict.fromkeys(map(method_label, record.results))) or "those that the questions need"
+    yield Items(
+        [f"Methods: {methods}", f"Seed: {record.seed}", f"Options: {shorten(options, 2000)}", f"Versions: {versions}"]
+    )

@@ -120,16 +120,16 @@ def sorm_table(record: Record) -> Iterator[Block]:
 def crosscheck(record: Record) -> Iterator[Block]:
     if not record.crosscheck:
         return
-    columns = ["Failure", "Toolkit", "Method", "Its Pf", "Its beta", "Its calls", "Our method", "Our Pf", "Agreement"]
+    columns = ["Failure", "Toolkit", "Method", "Agreement", "Its Pf", "Our Pf", "Its beta", "Our beta", "Its calls"]
     rows = []
     remarks, rules = defaultdict(list), defaultdict(list)
     for row in record.crosscheck:
-        theirs = [word(row.peer), word(row.method), chance(row.pf), fixed(row.beta), count(row.calls)]
-        rows.append([limit(record, row.threshold), *theirs, word(row.our_method), chance(row.our_pf)])
-        rows[-1].append(state(row.agreement))
+        head = [limit(record, row.threshold), word(row.peer), word(row.method), state(row.agreement)]
+        figures = [chance(row.pf), chance(row.our_pf), fixed(row.beta), fixed(row.our_beta), count(row.calls)]
+        rows.append([*head, *figures, word(row.our_method)])
         remarks[f"{row.peer} {row.method}", row.evidence].append(event(record.failure, row.threshold))
         rules[row.tolerance].append(row.method)
-    yield Table("crosscheck", columns, rows)
+    yield Table("crosscheck", [*columns, "Ours by"], rows)
     items = [f"{who}, {listed(where)}: {evidence}" for (who, evidence), where in remarks.items() if evidence]
     items += [f"Rule for {listed([*dict.fromkeys(methods)])}: {rule}" for rule, methods in rules.items() if rule]
     if items:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from ...methods.questions.solution import Solution
 from ...methods.questions.target import Assessment
 from ...methods.result import Result
+from ...study.agreement import MISSED
 from ...study.record import Record
 from ..document import TONES, Block, Callout, Table, Tone, fixed, interval, state, word
 from ..finding import Finding, findings, is_bound
@@ -29,8 +30,11 @@ def opening(record: Record, table: bool = True) -> list[Block]:
     found = findings(record)
     main = _questions_only(record) if not found else _one(found[0]) if len(found) == 1 else _several(found)
     doubts = list(_other_doubts(record, found))
-    tone = _worst(main.tone, "caution" if doubts else "")
-    callout = Callout(tone, main.title, [*main.lines, *_answers(record), *doubts])
+    missed = [row for row in record.crosscheck if MISSED in row.evidence]
+    doubts += [f"{row.peer}, for output {event(record.failure, row.threshold)}: {row.evidence}" for row in missed[:1]]
+    tone = _worst(main.tone, "bad" if missed else "caution" if doubts else "")
+    title = f"Another toolkit found a design point that we missed. {main.title}" if missed else main.title
+    callout = Callout(tone, title, [*main.lines, *_answers(record), *doubts])
     return [callout, _answer_table(record, found)] if table and len(found) > 1 else [callout]
 
 
