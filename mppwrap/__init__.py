@@ -6,6 +6,7 @@ Names are imported on first use, so that the command line and worker processes s
 import importlib
 from typing import Any
 
+from .interrupts import mask_interrupts
 from .version import __version__ as __version__
 
 _HOMES = {
@@ -29,7 +30,10 @@ __all__ = list(_HOME_OF)
 def __getattr__(name: str) -> Any:
     if name not in _HOME_OF:
         raise AttributeError(f"module 'mppwrap' has no attribute '{name}'")
-    return getattr(importlib.import_module(f".{_HOME_OF[name]}", __name__), name)
+    # Threads that numerical libraries start on import inherit the mask. Otherwise Ctrl-C could reach one of them
+    # while OpenTURNS' handler is installed, which ends the process.
+    with mask_interrupts():
+        return getattr(importlib.import_module(f".{_HOME_OF[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:

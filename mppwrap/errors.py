@@ -68,7 +68,8 @@ def choice(value: Any, valid: Iterable[str], what: str) -> str:
 
 def finite(value: Any, what: str) -> float:
     """`value` as a finite float."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) <= 1.7e308:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not real or not -1.7e308 <= value <= 1.7e308:
         raise InputError(f"{what} must be a finite number, not {value!r:.60}")
     return float(value)
 

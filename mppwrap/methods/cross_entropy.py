@@ -7,7 +7,7 @@ import openturns as ot
 
 from ..errors import AnalysisError, BudgetExhausted
 from ..model.base import Array
-from .limit_state import LimitState, fails, normalised, standard_event
+from .limit_state import LimitState, fails, mostly_fails, normalised, standard_event
 from .result import Result
 from .sampling.average import Average
 from .sampling.confirm import confirm
@@ -20,7 +20,10 @@ _MOST_LEVELS = 30
 
 def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
     size = int(np.clip(g.remaining / 12, 100, 1000 + 30 * g.dimension))
-    algorithm = ot.StandardSpaceCrossEntropyImportanceSampling(standard_event(normalised(g), g.dimension), 0.15)
+    complement = mostly_fails(g, rng)
+    algorithm = ot.StandardSpaceCrossEntropyImportanceSampling(
+        standard_event(normalised(g, complement), g.dimension), 0.15
+    )
     algorithm.setBlockSize(size)
     algorithm.setMaximumOuterSampling(1)
     capped = g.remaining > _MOST_LEVELS * size
@@ -43,9 +46,9 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
 
     def draw(count: int) -> Array:
         u = mixture.place(rng.standard_normal((count, g.dimension)), rng)
-        return np.exp(-mixture.log_ratio(u)) * fails(g(u))
+        return np.exp(-mixture.log_ratio(u)) * (fails(g(u)) != complement)
 
-    average = Average()
+    average = Average(complement)
     average.sample(g, draw, settings.target_cov, _LEAST, 250)
-    step = f"{algorithm.getStepsNumber()} level(s) of {size:,} samples fitted a Gaussian, sampled {len(average.values):,} times."
+    step = f"{algorithm.getStepsNumber()} level(s) of {size:,} samples fitted a Gaussian for the final ones."
     return confirm(replace(average.result(settings.target_cov, _LEAST), steps=(step,)), g, settings, rng)

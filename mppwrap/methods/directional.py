@@ -7,7 +7,7 @@ import numpy as np
 import openturns as ot
 from scipy.special import chdtri
 
-from .limit_state import LimitState, fails, normalised, standard_event
+from .limit_state import LimitState, mostly_fails, normalised, standard_event
 from .result import Result
 from .sampling.average import Average
 from .sampling.confirm import confirm
@@ -19,7 +19,7 @@ _LEAST = 64
 
 
 def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
-    complement = bool(fails(g(np.zeros((1, g.dimension))))[0])
+    complement = mostly_fails(g, rng)
     event = standard_event(normalised(g, complement), g.dimension)
     reach = math.sqrt(chdtri(g.dimension, 1e-18))
 

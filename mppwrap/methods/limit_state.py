@@ -107,6 +107,11 @@ def fails(margin: Array) -> Array:
     return ~(margin >= 0)
 
 
+def mostly_fails(g: LimitState, rng: np.random.Generator) -> bool:
+    """Whether the rare event is the absence of failure. In many dimensions the origin is no guide to that."""
+    return bool(fails(g(rng.standard_normal((15, g.dimension)))).mean() > 0.7)
+
+
 def normalised(g: LimitState, complement: bool = False) -> Callable[[Array], Array]:
     """A finite function of about unit size that is negative exactly where `g` fails, or else where it does not.
 

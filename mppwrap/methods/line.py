@@ -7,7 +7,7 @@ import numpy as np
 import openturns as ot
 
 from ..model.base import Array
-from .limit_state import LimitState, normalised, standard_event
+from .limit_state import LimitState, mostly_fails, normalised, standard_event
 from .result import Notice, Result
 from .sampling.average import Average
 from .sampling.confirm import confirm
@@ -26,7 +26,7 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
         finders = find_design_points(g, settings, notices)
     points = sorted((point for finder in finders for point in finder.points), key=lambda point: point.beta)
     points = [point for point in points if point.beta < relevant_radius(points[0].beta)]
-    complement = any(finder.surface.sign < 0 for finder in finders)
+    complement = mostly_fails(g, rng)
     function = normalised(g, complement)
     normals, betas = np.array([p.alpha for p in points]), np.array([p.beta for p in points])
 
@@ -39,7 +39,7 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
         event = standard_event(own_part, g.dimension)
 
         def make() -> Any:
-            algorithm = ot.LineSampling(event, normals[k], root_strategy(betas[k] + 4.5, 0.75))
+            algorithm = ot.LineSampling(event, normals[k], root_strategy(betas[k] + 4.5, 0.5))
             algorithm.setAdaptiveImportantDirection(False)
             return algorithm
 
@@ -47,6 +47,7 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
 
     makers = [lines_of(k) for k in range(len(points))]
     average = Average(complement)
+    average.least_variance = 0.003  # Lines that all agree still miss the regions that were left out as unlikely.
     average.sample(
         g, lambda size: np.sum([one_each(g, make, size) for make in makers], axis=0), settings.target_cov, _LEAST, LANES
     )

@@ -53,13 +53,12 @@ class Task(threading.Thread):
 
     def advance(self, answer: Array | None) -> None:
         """Let the task run until it asks again or ends."""
-        with shielded():
-            self._answer, self.request = answer, None
-            if self.ident is None:
-                self.start()
-            else:
-                self._go.release()
-            self._paused.acquire()
+        self._answer, self.request = answer, None
+        if self.ident is None:
+            self.start()
+        else:
+            self._go.release()
+        self._paused.acquire()
 
 
 def current_task() -> Task | None:
@@ -73,8 +72,9 @@ def together(evaluate: Callable[[Array], Array], works: Sequence[Callable[[], T]
         return [work() for work in works]
     tasks = [Task(work) for work in works]
     try:
-        for task in tasks:
-            task.advance(None)
+        with shielded():
+            for task in tasks:
+                task.advance(None)
         while True:
             for task in tasks:
                 if task.error:
@@ -84,12 +84,14 @@ def together(evaluate: Callable[[Array], Array], works: Sequence[Callable[[], T]
                 return [task.result for task in tasks]
             values = evaluate(np.vstack(list(waiting.values())))
             start = 0
-            for task, request in waiting.items():
-                task.advance(values[start : start + len(request)])
-                start += len(request)
+            with shielded():
+                for task, request in waiting.items():
+                    task.advance(values[start : start + len(request)])
+                    start += len(request)
     finally:
-        for task in tasks:
-            while task.request is not None:
-                task.advance(None)
-            if task.ident is not None:
-                task.join()
+        with shielded():
+            for task in tasks:
+                while task.request is not None:
+                    task.advance(None)
+                if task.ident is not None:
+                    task.join()

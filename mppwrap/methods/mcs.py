@@ -96,7 +96,7 @@ def simulate(problem: Problem, settings: Settings) -> tuple[list[Result], Sample
     output = tally.output(job.scheme)
     results = []
     for (column, limit), size in itertools.product(enumerate(problem.limits), sizes):
-        history = [(mark, *row[[column, -1]].tolist()) for mark, row in zip(marks, tally.counts, strict=True)]
+        history = [(mark, int(row[column]), int(row[-1])) for mark, row in zip(marks, tally.counts, strict=True)]
         result = _result([row for row in history if row[0] <= size], problem.on_error, tally.first_error)
         if size == total:
             result = replace(result, details={k: getattr(output, k) for k in ("mean", "std", "skewness", "kurtosis")})

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.base import Array
-from .limit_state import LimitState
+from .limit_state import LimitState, mostly_fails
 from .result import Result
 from .sampling.average import Average
 from .sampling.confirm import confirm
@@ -19,10 +19,10 @@ _LENGTH = 10
 
 def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
     chains = int(np.clip(g.remaining / 200, 20, 200))
-    average = Average()
+    average = Average(mostly_fails(g, rng))
 
     def draw(_: int) -> Array:
-        descent = descend(g, chains, _LENGTH)
+        descent = descend(g, chains, _LENGTH, average.complement)
         average.least_variance = average.least_variance or descent.cov**2
         return np.array([descent.probability])
 

@@ -31,7 +31,7 @@ def all_cores() -> int:
     """The cores that this process may use, within a container's quota too."""
     from loky import cpu_count
 
-    return int(cpu_count())
+    return 1 if multiprocessing.current_process().daemon else int(cpu_count())  # A daemon may start no workers.
 
 
 class Pool:

@@ -77,7 +77,7 @@ class Adaptive:
             failures, size = failures + int(fails(margins).sum()), size + more
         self.steps.append(f"That is common enough for plain Monte Carlo, which can miss no region: {size:,} samples.")
         if (result.cov or 0) > self.target:
-            why = f"The budget ran out at a coefficient of variation of {result.cov:.1%}, for a target of {self.target:.1%}."
+            why = f"The budget ran out at a CoV of {result.cov:.1%}, for a target of {self.target:.1%}."
             self.notices.append(Notice("budget-exhausted", f"{why} Raise max_calls."))
         return replace(result, samples=None, convergence=tuple(history))
 
@@ -93,16 +93,14 @@ class Adaptive:
             return bound
         if (size := effective_size(pool.shares)) >= 10:
             self.witnesses.append(Witness("the exploring samples", pool.probability, 1 / math.sqrt(size)))
-        proposal.add_centred(1.0)
-        if not explorer.continuum or proposal.learned is None:
-            proposal.add_anchors(explorer.anchors)
+        proposal.add_centred()
+        proposal.add_anchors(explorer.anchors, explorer.continuum)
         try:
             with self.g.evaluator.budget(0.6 * self.g.remaining):
                 self._adapt()
                 explorer.second_look(pool.probability or 1e-9)
                 found = explorer.resolve(first=False)
-                if not explorer.continuum:
-                    proposal.add_anchors(explorer.anchors)
+                proposal.add_anchors(explorer.anchors, explorer.continuum)
                 if found:
                     self._adapt()
         except BudgetExhausted:
@@ -201,7 +199,7 @@ class Adaptive:
                 self._descend()
                 self.explorer.suggest(self.pool.hits[np.argsort(-self.pool.shares)[:8]])
                 self.explorer.resolve(first=False)
-                self.proposal.add_anchors([] if self.explorer.continuum else self.explorer.anchors)
+                self.proposal.add_anchors(self.explorer.anchors, self.explorer.continuum)
                 self.proposal.learn()
                 self._adapt()
         self.notices += doubts

@@ -54,7 +54,7 @@ class Average:
         self, g: LimitState, draw: Callable[[int], Array], target: float, least: int, step: int,
         give_up: Callable[[], bool] = lambda: False,
     ) -> None:  # fmt: skip
-        """Add at least `least` estimates, in multiples of `step`, until the target is reached or the budget is spent."""
+        """Add at least `least` estimates, `step` or more at a time, up to the target or the end of the budget."""
         cost = 1.0
         with contextlib.suppress(BudgetExhausted):
             while len(self.values) < least or not (self.reached(target) or give_up()):

@@ -29,7 +29,7 @@ def counted(failures: int, size: int) -> Result:
         )
         notices.append(Notice("no-failures", why))
     elif failures == size:
-        why = f"All {size:,} random samples failed, so Pf is above 1 - {1 - interval[0]:.2g}. Check the side of the limit."
+        why = f"All {size:,} random samples failed, so Pf is above 1 - {1 - interval[0]:.2g}. Check the limit."
         notices.append(Notice("all-failed", why))
     cov = math.sqrt((1 - pf) / failures) if 0 < failures < size else None
     return Result(pf=pf, interval=interval, cov=cov, samples=size, warnings=tuple(notices))

@@ -19,7 +19,8 @@ _LEAST_CALLS = 1200
 
 
 def confirm(result: Result, g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
-    if not settings.check or any(notice.code == "budget-exhausted" for notice in result.warnings):
+    pf = result.pf
+    if pf is None or not settings.check or any(notice.code == "budget-exhausted" for notice in result.warnings):
         return result
     before, other = g.calls, None
     try:
@@ -31,15 +32,14 @@ def confirm(result: Result, g: LimitState, settings: Settings, rng: np.random.Ge
     if other is None or other.pf is None or other.interval is None:
         notice = Notice("unchecked", "The budget left too few calls to check for missed regions. Raise max_calls.")
         return replace(result, warnings=(*result.warnings, notice))
-    assert result.pf is not None
     step = f"An independent exploration ({g.calls - before:,} calls) gave {other.pf:.3g}."
     result = replace(
         result, steps=(*result.steps, step), details={"check_pf": other.pf, "check_calls": g.calls - before}
     )
     if other.cov is None:
-        agrees = other.interval[0] <= result.pf <= other.interval[1]
+        agrees = other.interval[0] <= pf <= other.interval[1]
     else:
-        agrees = abs(math.log(result.pf / other.pf)) <= max(0.15, 3.3 * math.hypot(result.cov or 0, other.cov))
+        agrees = abs(math.log(pf / other.pf)) <= max(0.15, 3.3 * math.hypot(result.cov or 0, other.cov))
     if agrees:
         return result
     why = (

@@ -15,7 +15,7 @@ LANES = 16
 
 def root_strategy(reach: float, step: float) -> Any:
     """Finds every crossing that is at least a step from the next. The default reach of 8 cuts rare events off."""
-    return ot.SafeAndSlow(ot.Brent(2e-3, 1e-12, 0.0, 60), reach, step)
+    return ot.SafeAndSlow(ot.Brent(5e-4, 1e-12, 0.0, 60), reach, step)
 
 
 def one_each(g: LimitState, make: Callable[[], Any], size: int) -> Array:

@@ -26,18 +26,29 @@ class Proposal:
     def _include(self, parts: Mixture, share: float) -> None:
         self.learned = Mixture.blend((1 - share, self.learned), (share, parts)) if self.learned else parts
 
-    def add_anchors(self, anchors: list[Point]) -> None:
+    def add_anchors(self, anchors: list[Point], continuum: bool) -> None:
         new = [point for point in anchors if not any(point is old for old in self._anchors)]
-        if new:
-            self._anchors += new
+        self._anchors += new
+        if new and continuum:
+            self._add_shell(anchors)
+        elif new:
             share = float(_shares(self._anchors)[-len(new) :].sum())
             self._include(Mixture([_around(point) for point in new], _shares(new)), min(0.7, share))
 
-    def add_centred(self, share: float) -> None:
+    def add_centred(self) -> None:
         """Add a Gaussian at the origin, for regions that surround it or have no most probable point."""
         if len(self.pool.hits):
             scale = math.sqrt(self.pool.shares @ norms(self.pool.hits) ** 2 / len(self.origin))
-            self._include(Mixture([Gaussian.round(self.origin, max(scale, 0.05))]), share)
+            self._include(Mixture([Gaussian.round(self.origin, max(scale, 0.05))]), 0.3)
+
+    def _add_shell(self, points: list[Point]) -> None:
+        """Add a Gaussian at the origin that is wide in the directions where the points form a continuum."""
+        near = [point for point in points if point.beta < points[0].beta + 0.5]
+        flat = [axis for p in near if p.curvature for axis in p.curvature.axes[1 + p.beta * p.curvature.values < 0.3]]
+        _, singular, axes = np.linalg.svd([*(point.alpha for point in near), *flat], full_matrices=False)
+        axes = axes[singular > 0.1]
+        scales = np.full(len(axes), math.sqrt((2 + near[0].beta ** 2) / len(axes)))
+        self._include(Mixture([Gaussian(self.origin, axes, np.maximum(scales, 1), 1.0)]), 0.5)
 
     def add_cloud(self, u: Array) -> None:
         """Add a Gaussian fitted to correlated samples of the region, such as Markov chains give."""
@@ -89,5 +100,5 @@ def _around(point: Point) -> Gaussian:
     if point.curvature is not None:
         spread = 1 / np.sqrt(np.clip(1 + (point.beta + 0.5) * point.curvature.values, 0.3, 400))
         axes, scales = np.vstack([axes, point.curvature.axes]), np.r_[scales, spread]
-        depth += max(0.0, point.curvature.values @ spread**2 / 2)
+        depth += max(0.0, float(point.curvature.values @ spread**2) / 2)
     return Gaussian(point.u + depth * point.alpha, axes, scales, 1.0)

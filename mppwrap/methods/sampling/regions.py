@@ -157,7 +157,7 @@ class Explorer:
             finder.search([start])
         if self._unexplained(start[None], 0.4)[0] and len(self.anchors) == len(known):
             u = creep(self.pool.inside, start, self.rng)
-            self._ring += self.g.dimension > 2 and norms(edge) - norms(u) < 0.05 and np.count_nonzero(u) > 2
+            self._ring += bool(norms(edge) - norms(u) < 0.05 and np.count_nonzero(u) > 2)
             if self._unexplained(u[None], 0.2)[0]:
                 self.crept.append(Point(u, unit(u), 0.0, kink=True))
         new = [point for point in self.anchors if not any(point is old for old in known)]

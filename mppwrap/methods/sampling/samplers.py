@@ -33,25 +33,26 @@ class OpenTurnsSampler:
 
         def outputs(size: int) -> Array:
             try:
+                with seeded(self.seed + next(numbers)):
+                    u = np.asarray(ot.DistFunc.rNormal(size * self.inputs.dimension)).reshape(size, -1)
+                x = self.inputs.to_physical(u)
                 restore_interrupts()
                 with mask_interrupts(False):
-                    with seeded(self.seed + next(numbers)):
-                        u = np.asarray(ot.DistFunc.rNormal(size * self.inputs.dimension)).reshape(size, -1)
-                    return consume(self.inputs.to_physical(u))
+                    return consume(x)
             except BaseException as error:  # Raised below, outside the C++ code.
                 errors.append(error)
                 return np.zeros(size)
 
-        output = ot.RandomVector(ot.Distribution(_Output(outputs)))
-        event = ot.ThresholdEvent(ot.CompositeRandomVector(ot.IdentityFunction(1), output), ot.Less(), 0.0)
-        algorithm = ot.ProbabilitySimulationAlgorithm(event, ot.MonteCarloExperiment())
-        algorithm.setBlockSize(rows)
-        algorithm.setMaximumOuterSampling(len(blocks))
-        # The defaults stop the run long before the number of samples asked.
-        algorithm.setMaximumCoefficientOfVariation(-2.0)
-        algorithm.setMaximumStandardDeviation(-1.0)
-        algorithm.setStopCallback(lambda: bool(errors))
         with shielded():
+            output = ot.RandomVector(ot.Distribution(_Output(outputs)))
+            event = ot.ThresholdEvent(ot.CompositeRandomVector(ot.IdentityFunction(1), output), ot.Less(), 0.0)
+            algorithm = ot.ProbabilitySimulationAlgorithm(event, ot.MonteCarloExperiment())
+            algorithm.setBlockSize(rows)
+            algorithm.setMaximumOuterSampling(len(blocks))
+            # The defaults stop the run long before the number of samples asked.
+            algorithm.setMaximumCoefficientOfVariation(-2.0)
+            algorithm.setMaximumStandardDeviation(-1.0)
+            algorithm.setStopCallback(lambda: bool(errors))
             algorithm.run()
         if errors:
             raise errors[0]

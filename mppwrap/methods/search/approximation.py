@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from ...errors import AnalysisError, BudgetExhausted, InputError, finite, suggest
 from ...model.base import Array
 from ...problem.inputs import Inputs
+from ...problem.marginal import FARTHEST
 from ..limit_state import LimitState
 from ..result import DesignPoint, Notice, Result
 from ..settings import Settings
@@ -73,6 +74,8 @@ def find_design_points(g: LimitState, settings: Settings, notices: list[Notice])
             finder = Finder(Surface(g, side), settings.solver)
             finders.append(finder)
             try:
+                if settings.search == "single":
+                    finder.surface.horizon = FARTHEST
                 finder.first(start)
                 if settings.search == "global":
                     finder.everywhere()
@@ -82,7 +85,7 @@ def find_design_points(g: LimitState, settings: Settings, notices: list[Notice])
                 why = f"The budget ran out after {finder.searches} search(es), so a nearer design point may exist."
                 notices.append(Notice("budget-exhausted", f"{why} Raise max_calls."))
     for finder in finders:
-        crossed = finder.surface.is_beyond(finder.values).any()
+        crossed = bool(finder.surface.is_beyond(finder.values).any())
         doubtful = crossed or settings.search == "single" or finder.surface.sign < 0
         if not finder.points and (doubtful or not any(other.points for other in finders)):
             raise _not_found(finder, crossed, settings)

@@ -6,10 +6,10 @@ Both OpenTURNS solvers assume one smooth surface. Here each piece gets its own t
 import numpy as np
 
 from ...model.base import Array
-from .rays import norms
+from .rays import norms, unit
 from .surface import Surface
 
-_ITERATIONS = 12
+_ITERATIONS = 8
 
 
 def find_corner(surface: Surface, visited: list[Array]) -> Array | None:
@@ -17,9 +17,9 @@ def find_corner(surface: Surface, visited: list[Array]) -> Array | None:
     from scipy.optimize import nnls
 
     u = visited[-1]
-    for _ in range(_ITERATIONS):
+    for _ in range(_ITERATIONS + min(len(u), 20)):
         normals, offsets = _planes(surface, visited)
-        if len(offsets) < 2:
+        if not len(offsets):
             return None
         # Lawson and Hanson's reduction of the least-distance problem to non-negative least squares.
         weights, _ = nnls(np.vstack([normals.T, offsets]), np.r_[np.zeros(len(u)), 1.0])
@@ -31,13 +31,18 @@ def find_corner(surface: Surface, visited: list[Array]) -> Array | None:
             return None
         if move < 1e-4 + surface.noise and surface.value(u) <= 1e-4 * norms(surface.gradient(visited[-1])):
             return u
+        reach = min(0.1, max(1e-3, 3 * surface.step, move / 4))
+        # The nudge breaks any tie between pieces, which would hide them all from the gradient.
+        nudged = u + reach / 10 * np.sin(1 + 2.4 * np.arange(len(u)))
+        if surface.value(u) > 0 and (normals @ -unit(surface.gradient(nudged))).max() < 0.9:
+            visited = [*visited, nudged]
+            continue
         # Step to the safe side of each active piece alone, where that piece is the one that the model shows.
         active = normals[weights > 0]
         sides = np.linalg.lstsq(active, 1 - 2 * np.eye(len(active)), rcond=None)[0].T
-        reach = min(0.1, max(1e-3, 3 * surface.step, move / 4))
-        visited = list(u + reach * sides / np.maximum(1, norms(sides) / 10)[:, None])
-        if surface.value(u) > 0 and move > 1e-2:
-            visited.insert(0, u)
+        visited = [nudged] * (surface.value(u) > 0) + list(
+            u + reach * sides / np.maximum(1, norms(sides) / 10)[:, None]
+        )
     return None
 
 

@@ -50,7 +50,8 @@ def measure_curvature(surface: Surface, u: Array, alpha: Array, slope: float, fu
 
 def _by_krylov(surface: Surface, u: Array, alpha: Array, slope: float, step: float) -> Curvature | None:
     """The extreme curvatures from a few gradients, so that the cost grows only linearly with the inputs."""
-    basis, products = [alpha], []
+    basis = [alpha]
+    products: list[Array] = []
     vector = np.random.default_rng(0).standard_normal(len(u))
     floor = 1e-4 + 3 * surface.noise * np.sqrt(len(u)) / (surface.step * step) * surface.noisy
     complete = False

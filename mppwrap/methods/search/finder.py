@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...model.base import Array
+from ...problem.marginal import FARTHEST
 from .curvature import measure_curvature
 from .local import Attempt, Point, abdo_rackwitz, cobyla
 from .rays import bisect, norms, spread_normal, unit
@@ -33,10 +34,10 @@ class Finder:
         self.searches = 0
         self.unconverged = 0
         self.saddles: list[Point] = []
-        self.probes = np.empty((0, surface.dimension))
+        self.probes: Array = np.empty((0, surface.dimension))
         self.values = np.empty(0)
         self._open = np.empty(0, dtype=bool)
-        self._backups = 0
+        self._backups = self._wasted = 0
         # The sequence is fixed, so that FORM is a deterministic method.
         self._rng = np.random.default_rng(seed)
 
@@ -55,13 +56,15 @@ class Finder:
             attempts = together([functools.partial(search, start) for start in starts])
         self.searches += len(starts)
         for start, attempt in sorted(zip(starts, attempts, strict=True), key=lambda pair: pair[1].point is None):
-            if not (attempt.point or attempt.known) and self._wants_cobyla(attempt):
+            if not (attempt.point or attempt.known or attempt.far) and self._wants_cobyla(attempt):
                 # Two runs of Cobyla that overlap corrupt each other and hang, so these go one at a time.
                 begin = attempt.end if norms(attempt.end) < 10 else start
+                before = self.surface.g.calls
                 (attempt,) = together([functools.partial(cobyla, self.surface, begin, self.points)])
+                self._wasted += (self.surface.g.calls - before) * (attempt.point is None)
             if attempt.point is not None:
                 self._accept(attempt.point, escapes)
-            elif not attempt.known:
+            elif not (attempt.known or attempt.far):
                 self.unconverged += 1
 
     def _wants_cobyla(self, attempt: Attempt) -> bool:
@@ -71,7 +74,7 @@ class Finder:
         distance = float(norms(attempt.end))
         nearest = self.points[0].beta if self.points else math.inf
         allowed = 3 * _BACKUPS if distance < nearest else _BACKUPS if distance < relevant_radius(nearest) else 0
-        wanted = self._backups < allowed
+        wanted = self._backups < allowed and self._wasted < 200 * (self.surface.dimension + 1)
         self._backups += wanted
         return wanted
 
@@ -115,8 +118,12 @@ class Finder:
     def everywhere(self, most: int = 64, patience: int = 6, most_idle: int = 64) -> None:
         """Search until further starts stop finding anything new. Each find raises the patience."""
         for radius in () if self.points else (3.0, 6.0, 12.0):
-            self.probe(radius)
-            self.search(self._choose_starts())
+            if radius > self.surface.horizon:
+                self.surface.horizon, self._backups, self._wasted = FARTHEST, 0, 0
+                self.search([self.surface.origin])
+            if not self.points:
+                self.probe(radius)
+                self.search(self._choose_starts())
             if self.points:
                 break
         if not self.points and not self.surface.is_beyond(self.values).any():
@@ -146,6 +153,13 @@ class Finder:
 
     def _planes(self) -> Array:
         return np.min([p.slope * (p.beta - self.probes @ p.alpha) for p in self.points], axis=0)
+
+    def follow_dip(self, count: int) -> None:
+        """Search from one of the last probes if it lies far lower than the planes and the other probes suggest."""
+        misfit = ((self.values - self._planes()) / self.points[0].slope)[-count:]
+        misfit = np.where(np.isfinite(misfit) & (self.gaps(self.probes[-count:]) > 0), misfit, 0.0)
+        if misfit.min() < -0.2 - 5 * np.median(np.abs(misfit)):
+            self.search([self.probes[-count:][misfit.argmin()]])
 
     def continuum(self) -> int:
         """The number of design points at which the limit state follows a sphere around the origin."""

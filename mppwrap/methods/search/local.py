@@ -22,6 +22,8 @@ from .newton import newton_step
 from .rays import norms, unit
 from .surface import Surface
 
+#: FORM's own set-up grows with the fourth power of the inputs, so beyond this its solver is run directly.
+_FORM_UP_TO = 60
 _STEPS_PER_RUN = 2
 _LONGEST_STEP = 6.0
 _SAME_BASIN = 0.15
@@ -44,22 +46,31 @@ class Point:
 
 @dataclass(frozen=True)
 class Attempt:
-    """Where a search ended. `point` is set if it converged, and `known` if it was heading for a known point."""
+    """Where a search ended: converged on a `point`, heading for a `known` one, or leaving for somewhere too `far`."""
 
     end: Array
     point: Point | None = None
     known: bool = False
+    far: bool = False
 
 
 class _Stop(Exception):
     """Ends an OpenTURNS run from inside a callback."""
 
 
+def _horizon(surface: Surface, start: Array) -> float:
+    return min(FARTHEST, max(surface.horizon, float(norms(start)) + 2))
+
+
 def _run_form(solver: Any, start: Array, value: Callable[[Array], float], **derivatives: Any) -> None:
     solver.setStartingPoint(start)
     event = standard_event(lambda points: np.array([value(u) for u in points]), len(start), **derivatives)
     with contextlib.suppress(_Stop, RuntimeError, TypeError):
-        ot.FORM(solver, event).run()
+        if len(start) <= _FORM_UP_TO:
+            ot.FORM(solver, event).run()
+        else:
+            solver.setProblem(ot.NearestPointProblem(event.getFunction(), 0.0))
+            solver.run()
 
 
 def abdo_rackwitz(surface: Surface, start: Array, known: Sequence[Point], iterations: int) -> Attempt:
@@ -84,6 +95,7 @@ class _Walk:
 
     def __init__(self, surface: Surface, known: Sequence[Point], start: Array) -> None:
         self.surface, self.known, self.here = surface, known, start
+        self.horizon = _horizon(surface, start)
         self.path: list[Array] = []
         self.feet: list[Array] = []
         self.outcome: Attempt | None = None
@@ -110,7 +122,7 @@ class _Walk:
 
     def value(self, u: Array) -> float:
         # A huge value makes the line search step back, without a leap to another basin or an absurd input.
-        if not (norms(u) < FARTHEST and norms(u - self.here) <= self.reach):
+        if not (norms(u) < self.horizon and norms(u - self.here) <= self.reach):
             return 1e100
         found = self.surface.value(u)
         return 1e100 if math.isnan(found) else found / self.scale
@@ -126,7 +138,7 @@ class _Walk:
         if any(norms(u - point.u) < _SAME_BASIN for point in self.known):
             self.end(Attempt(u, known=True))
         stalled = len(self.path) > 2 and norms(np.array(self.path[-2:]) - u).max() < 1e-3 * min(
-            1, norms(self.feet[-1] - u)
+            1.0, float(norms(self.feet[-1] - u))
         )
         if stalled or self.value(u) == 1e100:
             self.end(Attempt(self.here))
@@ -138,9 +150,15 @@ class _Walk:
         foot = (alpha @ u + distance) * alpha
         self.reach = min(_LONGEST_STEP, 1.0 + abs(distance))
         if abs(distance) < 1e-4 + 4 * surface.noise and norms(u - (alpha @ u) * alpha) < 1e-3 + surface.blur(u):
+            # A jump makes the slope huge and the limit state seem near, though the output is far from the limit.
+            doubtful = surface.value(u) > 0.01 * surface.at_origin
+            if doubtful and not surface.beyond((u + (3 * distance + 1e-3 + 8 * surface.noise) * alpha)[None])[0]:
+                self.end(Attempt(u))
             self.end(Attempt(u, Point(u + distance * alpha, alpha, self.slope)))
         if any(norms(foot - point.u) < _SAME_BASIN / 3 for point in self.known):
             self.end(Attempt(u, known=True))
+        if norms(u) > self.horizon - 1 and alpha @ u + distance > self.horizon:
+            self.end(Attempt(u, far=True))
         self.path.append(u)
         self.feet.append(foot)
         if len(self.path) == self.pause_at:
@@ -193,7 +211,7 @@ def cobyla(surface: Surface, start: Array, known: Sequence[Point]) -> Attempt:
             return Attempt(end, known=True)
         if point := _confirm(surface, end):
             return Attempt(end, point)
-        if norms(end - start) < 1e-4 or norms(end) > FARTHEST - 1:
+        if norms(end - start) < 1e-4 or norms(end) > surface.horizon - 1:
             break
         start = end
     return Attempt(end)
@@ -207,7 +225,7 @@ def _cobyla_once(surface: Surface, start: Array, radius: float) -> Array:
     def value(u: Array) -> float:
         nonlocal best, least, idle
         idle += 1
-        if not norms(u) < FARTHEST + 1 or idle > 40 + 20 * len(u):
+        if not norms(u) < _horizon(surface, start) or idle > 40 + 20 * len(u):
             raise _Stop
         found = surface.value(u) / scale
         if math.isnan(found):

@@ -11,7 +11,7 @@ from ..limit_state import LimitState, fails
 from .rays import unit
 
 _LINE = np.array([0.0, 0.13, 0.31, 0.46, 0.68, 0.83, 1.0])
-_SMOOTH = 1e-8
+_SMOOTH, _MOST_NOISE = 1e-8, 0.05
 
 
 class Surface:
@@ -33,6 +33,8 @@ class Surface:
         self._gradients: dict[bytes, Array] = {}
         #: The output's rounding error, as a distance in standard space.
         self.noise = 0.0
+        #: Searches go no farther out than this, where a model may break, until nothing nearer has been found.
+        self.horizon = 9.5
 
     def __call__(self, u: Array) -> Array:
         return self.sign * self.g(u, self.side)
@@ -85,9 +87,10 @@ class Surface:
             slope = float(np.linalg.norm(self.gradient(at)))
             ahead, behind = self(at + 0.5 * np.array([direction, -direction])) - self.value(at)
             if ahead * behind < 0:
-                self.noise = max(self.noise, max(abs(ahead), abs(behind)) / slope * 2e-3)
-                self._measure(at, direction, 0.5, slope)
-                self._gradients.clear()
+                if not self._measure(at, direction, 0.5, slope):
+                    self.noise = _MOST_NOISE
+                if self.noisy:
+                    self._gradients.clear()
 
     def _measure(self, at: Array, direction: Array, length: float, slope: float = 0.0) -> bool:
         """Fit a cubic along a short line; what is left over is noise. False if the line is too short to tell."""
@@ -100,7 +103,7 @@ class Surface:
         slope = max(slope, np.ptp(values) / length, self.at_origin / 10)
         # Evenly rounded values can lie on a line by chance, but then they are multiples of their last digit.
         rounding = max(math.sqrt((residual**2).sum() / 3), _last_digit(values) / 3.5)
-        self.noise = max(self.noise, min(0.05, rounding / slope))
+        self.noise = max(self.noise, min(_MOST_NOISE, rounding / slope))
         return True
 
 

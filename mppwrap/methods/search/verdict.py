@@ -107,6 +107,8 @@ def check_elsewhere(finder: Finder, rng: np.random.Generator, into: Evidence, ad
     scales = np.linspace(1.0, max(1.5, 0.6 * beta), _PROBES)[:, None]
     u = spread_normal(rng, _PROBES, surface.dimension) * rng.permutation(scales)
     finder.add_probes(u, surface(u))
+    if adopt:
+        finder.follow_dip(_PROBES)
     strays = finder.probes[surface.is_beyond(finder.values)]
     crept = False
     for _ in range(3):
