@@ -159,7 +159,7 @@ class Finder:
         misfit = ((self.values - self._planes()) / self.points[0].slope)[-count:]
         misfit = np.where(np.isfinite(misfit) & (self.gaps(self.probes[-count:]) > 0), misfit, 0.0)
         if misfit.min() < -0.2 - 5 * np.median(np.abs(misfit)):
-            self.search([self.probes[-count:][misfit.argmin()]])
+            self.search(list(self.probes[[int(misfit.argmin()) - count]]))
 
     def continuum(self) -> int:
         """The number of design points at which the limit state follows a sphere around the origin."""
