@@ -207,8 +207,8 @@ class Adaptive:
             f"Importance sampling from {len(mixture.parts)} Gaussians fitted to the region took "
             f"{len(average.values):,} fresh samples."
         )
-        checks = "; ".join(witness.describe(self.pool.complement) for witness in self.witnesses)
-        self.steps.append(f"{'It conflicts with some of' if doubts else 'It is consistent with'} the checks: {checks}.")
+        checks = ", ".join(witness.describe(self.pool.complement) for witness in self.witnesses)
+        self.steps.append(f"It {'conflicts with some of' if doubts else 'is consistent with'} these checks: {checks}.")
         return average
 
     def _check(self, average: Average) -> list[Notice]:

@@ -20,7 +20,9 @@ class Witness:
     bounds: tuple[float, float] | None = None
 
     def describe(self, complement: bool) -> str:
-        return f"{self.name}, {'1 - ' * complement}{self.probability:.2g}" if self.probability else f"{self.name}, none"
+        if self.bounds and not self.probability:
+            return f"{self.name} ({'above 1 -' if complement else 'below'} {self.bounds[1]:.1g})"
+        return f"{self.name} ({'1 - ' * complement}{self.probability:.2g})"
 
 
 def plain_witness(hits: int, size: int) -> Witness:
@@ -40,5 +42,5 @@ def conflict(witness: Witness, average: Average) -> Notice | None:
         agrees = -allowed * (1 + 2 * witness.cov) <= ratio <= allowed
     if agrees:
         return None
-    why = f"Independent evidence disagrees with this estimate ({witness.describe(average.complement)})."
+    why = f"Independent evidence disagrees with this estimate: {witness.describe(average.complement)}."
     return Notice("evidence-conflict", f"{why} A region may have been missed; try other seeds, or mcs.")
