@@ -104,6 +104,6 @@ def _examine_point(answer: Answer, ours: Result, kind: str, g: LimitState) -> st
         return f"{point} lies on the limit state. {MISSED}" if kind == "form" else f"{point} lies on the limit state."
     if distance < abs(nearest.beta) - _ON:
         return f"{point} lies on the limit state and is nearer than ours ({abs(nearest.beta):.4g}). {MISSED}"
-    if distance > abs(nearest.beta) + _ON:
+    if distance > abs(nearest.beta) + BETA_TOLERANCE["form"]:
         return f"{point} lies on the limit state, but ours is nearer ({abs(nearest.beta):.4g})."
     return f"{point} lies on the limit state, about as near as ours ({abs(nearest.beta):.4g})."

@@ -6,13 +6,16 @@ import time
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from ..errors import AnalysisError
 from ..methods import registry
 from ..methods.limit_state import LimitState
-from ..methods.result import Result
+from ..methods.questions.sensitivity import Sensitivity
+from ..methods.questions.target import assess
+from ..methods.result import Notice, Result
 from ..methods.settings import Settings
 from ..model.evaluator import Evaluator
 from ..problem.limit import Limit
@@ -27,6 +30,7 @@ from .peers.task import Answer, Peer, Task
 from .plan import Plan
 from .record import Comparison, Record
 
+_Doubted = TypeVar("_Doubted", Result, Sensitivity)
 _APPROXIMATIONS = ("form", "multi-form", "sorm", "fosm")
 #: The model's time that one Monte Carlo method may take, and the bounds on its samples.
 _SECONDS, _FEWEST, _MOST = 30.0, 100, 1_000_000
@@ -44,13 +48,26 @@ def crosscheck(plan: Plan, plots: bool = True) -> Record:
         sorm = [] if "sorm" in plan.methods else registry.run("sorm", plan.problem, replace(settings, check=False))
         ours = replace(record, results=(*record.results, *sorm))
         rows = tuple(_consult(peers, plan, ours, settings))
-    missed = dict.fromkeys(f"{row.peer} found a design point that our search missed." for row in rows if _missed(row))
     versions = {} if peers[1].missing else {"pystra": plain_pystra.version()}
-    return replace(record, crosscheck=rows, notes=(*record.notes, *missed), versions=record.versions | versions)
+    return _own_up(replace(record, crosscheck=rows, versions=record.versions | versions))
 
 
-def _missed(row: Comparison) -> bool:
-    return MISSED in row.evidence
+def _own_up(record: Record) -> Record:
+    """Put a warning on each answer that rests on a design point which a peer has bettered."""
+    notices = {
+        row.threshold: Notice("evidence-conflict", f"{row.peer} found a nearer design point; see the cross-check.")
+        for row in record.crosscheck
+        if MISSED in row.evidence
+    }
+
+    def warned(answer: _Doubted) -> _Doubted:
+        if answer.threshold not in notices or answer.status == "failed":
+            return answer
+        return replace(answer, status="warning", warnings=(*answer.warnings, notices[answer.threshold]))
+
+    results = tuple(warned(r) if r.method in ("form", "multi-form", "sorm") else r for r in record.results)
+    assessments = tuple(assess(r, beta=old.target_beta) for r, old in zip(results, record.assessments, strict=False))
+    return replace(record, results=results, assessments=assessments, sensitivity=tuple(map(warned, record.sensitivity)))
 
 
 @dataclass(frozen=True)

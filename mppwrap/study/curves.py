@@ -45,7 +45,8 @@ def _levels(output: SampledOutput, record: Record) -> list[float]:
     """Levels evenly spaced in beta over what was sampled, and on to the thresholds."""
     scores = ndtri((np.array(output.below) + 0.5) / (output.samples + 1))
     edge = min(3.6, -scores[0])
-    levels = np.interp(np.r_[-edge, -2.9, np.linspace(-2.4, 2.4, 21), 2.9, edge], scores, output.levels)
+    wanted = np.r_[-edge, -2.9, np.linspace(-2.4, 2.4, 21), 2.9, edge]
+    levels = np.asarray(np.interp(wanted, scores, output.levels))
     ends = np.ravel(record.thresholds)
     beyond = [
         *np.linspace(min(ends.min(), levels[0]), levels[0], 5),

@@ -62,8 +62,8 @@ def load(path: Path) -> Plan:
         seed = None if file.seed is None else whole(file.seed, "seed", 0)
     with document.at("analysis"):
         options = file.analysis.model_dump(exclude={"methods", "distribution"}, exclude_none=True) | {"seed": seed}
-        if isinstance(options.get("cache"), str):
-            options["cache"] = _path(folder, options["cache"])
+        if isinstance(file.analysis.cache, str):
+            options["cache"] = _path(folder, file.analysis.cache)
         return Plan(
             problem,
             file.analysis.methods,

@@ -74,8 +74,11 @@ class Questions:
         if not isinstance(spec.get("parameter"), str):
             raise InputError("name the parameter: a constant such as k, or a moment such as R.mean")
         self.problem.parameter(spec["parameter"])
-        if spec["parameter"] in self.problem.unused:
+        owner, _, moment = spec["parameter"].rpartition(".")
+        if {spec["parameter"], owner} & set(self.problem.unused):
             raise InputError(f"the model does not use '{spec['parameter']}', so changing it changes nothing")
+        if moment == "std" and owner in self.problem.variables and self.problem.variables[owner].family == "constant":
+            raise InputError(f"{owner} is a plain number; give it a distribution to change its std")
         for value in values:
             try:
                 self.problem.with_parameter(spec["parameter"], value)

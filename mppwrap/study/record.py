@@ -119,9 +119,10 @@ class Record:
     @property
     def failed(self) -> bool:
         """Whether any analysis or question ended without an answer."""
+        answers: tuple[Result | Solution | Sensitivity | Breakdown, ...]
         answers = (*self.results, *self.inverse, *self.design, *self.sensitivity, *self.modes)
         swept = (result for sweep in self.sweeps for result in sweep.results)
-        return any(answer.status == "failed" for answer in (*answers, *swept))
+        return any(answer.status == "failed" for answer in answers) or any(r.status == "failed" for r in swept)
 
     def best(self, threshold: Threshold) -> Result | None:
         """The result to quote for a threshold: a trusted one if there is any, and sampling before approximation."""

@@ -45,15 +45,19 @@ def to_json(record: Any) -> str:
     return write(to_plain(record), "") + "\n"
 
 
+def _refuse_constant(word: str) -> None:
+    raise ValueError(f"{word} is not a number that JSON allows")
+
+
 def read_json(path: Path) -> dict[str, Any]:
     """The content of a results file whose format we can read."""
     try:
-        data = json.loads(decode(read_bytes(path, 500_000_000), path)[0])
+        data = json.loads(decode(read_bytes(path, 500_000_000), path)[0], parse_constant=_refuse_constant)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}") from None
-    if not isinstance(data, dict) or type(data.get("format")) is not int or "results" not in data:
+    if not isinstance(data, dict) or type(data.get("format")) not in (int, float) or "results" not in data:
         raise InputError(f"{path} is not a results file written by mppwrap")
     if data["format"] > FORMAT:
         raise InputError(f"{path} has format {data['format']}; upgrade mppwrap to read it")

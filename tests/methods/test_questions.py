@@ -82,6 +82,29 @@ def test_a_target_out_of_reach_gives_no_value(parameter, more):
     assert (found.status, found.value, found.warnings[0].code) == ("failed", None, "target-unreachable")
 
 
+def test_design_backs_away_from_values_at_which_the_model_is_undefined():
+    problem = mw.Problem("sqrt(10 - k) + 2 - a", STANDARD, constants={"k": 1}, below=0)
+    assert mw.design(problem, "k", beta=3).value == pytest.approx(9, abs=1e-3)
+
+
+def test_design_does_not_call_a_target_unreachable_that_is_crossed_twice():
+    problem = mw.Problem("4 - (k - 5)^2 - a", STANDARD, constants={"k": 5}, below=0)
+    assert "both sides" in mw.design(problem, "k", beta=3, between=(3, 7)).warnings[0].message
+    assert mw.design(problem, "k", beta=3, between=(5, 7)).value == pytest.approx(6, abs=1e-3)
+
+
+def test_an_unchecked_answer_says_so():
+    found = mw.inverse(mw.Problem("a^2 + b^2", STANDARD, above=0), beta=3, check=False)
+    assert (found.status, found.warnings[0].code) == ("warning", "unchecked")
+
+
+@pytest.mark.parametrize(("on_error", "status"), [("stop", "failed"), ("failure", "warning")])
+def test_inverse_never_takes_a_point_without_an_output_for_safe(on_error, status):
+    found = mw.inverse(mw.Problem("b + 0*sqrt(a + 2.5)", STANDARD, above=0, on_error=on_error), pf=0.01)
+    assert found.status == status
+    assert status == "failed" or tail(found.value) + tail(2.5) == pytest.approx(0.01, rel=0.2)
+
+
 def test_a_sweep_gives_beta_at_each_value():
     values = np.array([17, 20, 26, 38])
     assert mw.sweep(MARGIN, "R.mean", values).betas == pytest.approx((values - 20) / 3, abs=1e-4)
@@ -224,6 +247,8 @@ def test_the_modes_keep_to_their_budget(budget):
         (lambda: mw.sweep(MARGIN, "R.std", [1, -1]), "with R.std = -1"),
         (lambda: mw.sweep(MARGIN, "k", [1, True]), "finite number"),
         (lambda: mw.sensitivity(MARGIN, characteristic={"R": 5}), "between 0 and 1"),
+        (lambda: mw.sweep(mw.Problem("a", STANDARD, below=0), "b.mean", [1]), "does not use"),
+        (lambda: mw.sweep(mw.Problem("a - k", {**STANDARD, "k": 1}, below=0), "k.std", [1]), "plain number"),
         (lambda: mw.modes(MARGIN), "no failure modes"),
     ],
 )

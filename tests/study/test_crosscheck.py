@@ -120,11 +120,13 @@ def judge(problem, kind, answer, ours):
 
 def test_a_nearer_point_of_the_peer_counts_against_us():
     problem = mw.Problem("min(3 - a, 2 + b)", STANDARD, below=0)
-    ours = mw.form(mw.Problem("3 - a", STANDARD, below=0))
-    row = judge(problem, "form", Answer(stats.norm.sf(2), x=(0, -2)), ours)
-    assert row.agreement == "differs"
+    options = {"search": "single", "start": {"a": 3.0}, "check": False, "samples": 1000, "distribution": False}
+    results = mw.Study(problem, ["form", "mcs"], target={"beta": 2.5}, **options).crosscheck()
+    row = results.crosscheck[0]
+    assert (row.agreement, row.beta, row.our_beta) == ("differs", pytest.approx(2), pytest.approx(3))
     assert "nearer than ours" in row.evidence
-    assert "do not rely on our design point" in row.evidence
+    assert "evidence-conflict" in [notice.code for notice in results[0].warnings]
+    assert results.assessments[0].verdict == "undecided"
 
 
 @pytest.mark.parametrize(

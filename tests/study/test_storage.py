@@ -22,7 +22,9 @@ def reload(folder, text):
     [
         lambda: mw.Study.load(FIXTURES / "format-1.toml"),
         lambda: mw.Study(mw.Problem("a + b", STANDARD, outside=(-3, 4)), ["auto", "sorm", "fosm"]),
-        lambda: mw.Study(mw.Problem("log(a)", STANDARD, below=0), ["form", "mcs"], sensitivity={}, distribution=False),
+        lambda: mw.Study(
+            mw.Problem("sqrt(a - 1)", STANDARD, below=0), ["form", "mcs"], sensitivity={}, distribution=False
+        ),
         lambda: mw.Study(mw.Problem("exp(300*a)", STANDARD, above=1), ["mcs"], samples=5000, distribution=False),
         lambda: mw.Study(mw.Problem(mw.series(x="a + 2", y="b + 2"), STANDARD, below=0), distribution=False),
         lambda: mw.Study(mw.Problem("a", {"a": mw.student(location=0, scale=1, dof=1)}, above=9), distribution=False),
@@ -54,13 +56,14 @@ def test_results_of_format_1_are_still_read(tmp_path, encoding):
     ("text", "message"),
     [
         (STORED[:500], "not valid JSON"),
+        (STORED.replace('"threshold": 3.0', '"threshold": NaN'), "NaN is not a number"),
         ("[]", "not a results file"),
         (STORED.replace('"format": 1', '"format": 2'), "upgrade mppwrap"),
         (STORED.replace('"calls": 20000', '"calls": "many"'), "damaged at results.2.calls"),
         ('{"format": 1, "results": [{}]}', "damaged at results.0"),
         ('{"format": 1, "results": [{"method": "form", "threshold": 0, "status": "ok"}]}', "damaged at results.0"),
     ],
-    ids=["cut short", "other JSON", "newer", "wrong type", "empty result", "no probability"],
+    ids=["cut short", "NaN", "other JSON", "newer", "wrong type", "empty result", "no probability"],
 )
 def test_a_file_that_cannot_be_trusted_is_refused(tmp_path, text, message):
     with pytest.raises(mw.InputError, match=message):

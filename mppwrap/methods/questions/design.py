@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ...errors import AnalysisError, InputError
+from ...errors import AnalysisError, InputError, ModelError
 from ...problem.problem import Problem
 from ..result import Notice, Result, Threshold
 from ..runner import finish
@@ -14,6 +14,7 @@ from .solution import Account, Solution, solve_and_check
 
 #: Stands for the beta of a design that never, or always, fails.
 _OUT_OF_RANGE = 40.0
+_INSIDE, _RETREATS = 8, 8
 
 
 def find_design(
@@ -32,7 +33,9 @@ def find_design(
         if result.pf is None and result.warnings[0].code in ("not-converged", "no-design-point"):
             result = account.run("auto", changed, share=0.2)
         if result.pf is None:
-            raise AnalysisError(f"At {parameter} = {value:.6g}: {result.warnings[0].message}", result.warnings[0].code)
+            notice = result.warnings[0]
+            kind = ModelError if notice.code == "undefined-output" else AnalysisError
+            raise kind(f"At {parameter} = {value:.6g}: {notice.message}", notice.code)
         return math.copysign(_OUT_OF_RANGE, 0.5 - result.pf) if result.beta is None else result.beta
 
     def value_for(aim: float) -> float:
@@ -41,6 +44,8 @@ def find_design(
 
         low, high = between or _bracket(miss, present)
         if miss(low) * miss(high) > 0:
+            if between:
+                _refuse_hump(miss, low, high, parameter)
             raise AnalysisError(
                 f"Beta goes from {beta_at(low):.3g} to {beta_at(high):.3g} as {parameter} goes from {low:.6g} to "
                 f"{high:.6g}, and does not reach {aim:.3g}. Give another range with between.",
@@ -55,6 +60,16 @@ def find_design(
         parameter, beta, value_for, lambda value: problem.with_parameter(parameter, value), account
     )
     return replace(solution, threshold=problem.limits[0].threshold)
+
+
+def _refuse_hump(miss: Callable[[float], float], low: float, high: float, parameter: str) -> None:
+    """Ends on one side of the target may hide a hump, and then the choice of its side is the user's."""
+    for step in range(1, _INSIDE):
+        if miss(value := low + (high - low) * step / _INSIDE) * miss(low) < 0:
+            raise AnalysisError(
+                f"Beta crosses the target on both sides of {parameter} = {value:.6g}. Give one side as between.",
+                "target-unreachable",
+            )
 
 
 def _bracket(miss: Callable[[float], float], present: float) -> tuple[float, float]:
@@ -72,13 +87,19 @@ def _bracket(miss: Callable[[float], float], present: float) -> tuple[float, flo
     for direction in (first, -first):
         before = present
         for value in outward(direction):
-            try:
-                if miss(before) * miss(value) <= 0:
-                    return min(before, value), max(before, value)
-            except InputError:  # The distribution does not allow this value.
+            barrier = None
+            for _ in range(_RETREATS):
+                try:
+                    if miss(before) * miss(value) <= 0:
+                        return min(before, value), max(before, value)
+                    tried.append(before := value)
+                except (InputError, ModelError):  # The distribution or the model does not allow this value.
+                    barrier = value
+                if barrier is None:
+                    break
+                value = (before + barrier) / 2
+            if barrier is not None:
                 break
-            before = value
-            tried.append(value)
     return min(tried), max(tried)
 
 

@@ -43,6 +43,8 @@ def find_threshold(problem: Problem, beta: float, settings: Settings) -> Solutio
                 downward = (kind == "below") == (aim >= 0)
                 g = LimitState(problem.inputs, Limit(median) if downward else Limit(None, median), evaluator)
                 reach = _lowest_on_sphere(Surface(g), abs(aim), now.search == "global")
+                if problem.on_error == "stop" and g.undefined and norms(g.undefined[0]) <= abs(aim) * 1.001:
+                    raise g.undefined_error()
                 return median + reach if downward else median - reach
             finally:
                 account.calls += evaluator.calls
@@ -65,7 +67,7 @@ def _lowest_on_sphere(surface: Surface, radius: float, everywhere: bool) -> floa
             if len(starts) < _STARTS and all(unit(probe) @ start < 0.8 * radius for start in starts):
                 starts.append(radius * unit(probe))
     ends = surface.g.together([lambda start=start: _descend(surface, start) for start in starts])  # type: ignore[misc]
-    if surface.g.undefined and norms(surface.g.undefined[0]) <= radius * 1.001:
+    if surface.g.undefined and math.isinf(min(ends)):
         raise surface.g.undefined_error()
     if not min(ends) < 0:
         raise AnalysisError(

@@ -75,7 +75,7 @@ def solve_and_check(
     notices: list[Notice] = []
     try:
         first = value = value_for(target)
-        history = []
+        history: list[tuple[float, float]] = []
         aim = target
         while account.settings().check:
             check = account.run("auto", problem_at(value), share=0.6)
@@ -91,6 +91,8 @@ def solve_and_check(
             value, check = value_for(aim), None
     except AnalysisError as error:
         notices.append(Notice(error.code, str(error)))
+    if check is None and value is not None and not notices:
+        notices.append(Notice("unchecked", "Checks are off, so this value is first-order only and may be far out."))
     if check is not None:
         notices += check.warnings
         if check.pf is None:

@@ -75,7 +75,7 @@ class DistributionSource:
             from scipy import stats
 
             frozen = marginal.frozen
-            if type(getattr(stats, frozen.dist.name, None)) is type(frozen.dist):
+            if type(frozen.dist) is type(vars(stats).get(str(frozen.dist.name))):
                 self.imports.add("scipy.stats")
                 arguments = [repr(float(value)) for value in frozen.args]
                 arguments += [f"{key}={float(value)!r}" for key, value in frozen.kwds.items()]
