@@ -24,7 +24,7 @@ PLAIN_OPENTURNS = f"""
 from math import sin, cos
 import openturns as ot
 def g(x):
-    x1, x2, x3, x4, x5 = x
+    x1, x2, x3, x4, x5 = x[0], x[1], x[2], x[3], x[4]
     return [{FORMULA}]
 y = ot.CompositeRandomVector(ot.PythonFunction(5, 1, g), ot.RandomVector(ot.JointDistribution([ot.Normal(1, 1)] * 5)))
 for t in {THRESHOLDS}:

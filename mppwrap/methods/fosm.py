@@ -33,7 +33,7 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
                 i, j = map(inputs.names.index, link.names)
                 correlation[i, j] = correlation[j, i] = link.value
     spread = math.sqrt(slopes @ correlation @ slopes)
-    if not 0 < spread < 1e140:
+    if not 0 < spread < 1e130:
         raise AnalysisError("The output has no usable slope at the mean. Run auto.", "flat-output")
     output = side.threshold + (margins[0] if side.kind == "below" else -margins[0])
     betas = [float(one.margin(output)) / spread for one in g.limit.sides()]

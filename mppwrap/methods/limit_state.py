@@ -15,7 +15,8 @@ from ..problem.limit import Limit
 from .lockstep import current_task, together
 
 T = TypeVar("T")
-HUGE = 1e150
+#: Margins are cut here, so that the square of a finite-difference slope stays finite.
+HUGE = 1e140
 _KEPT_FOR_PLOTS = 20_000
 
 

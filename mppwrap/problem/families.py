@@ -100,6 +100,8 @@ _ALIASES = {"gaussian": "normal", "gumbel-max": "gumbel", "student-t": "student"
 
 def family_name(name: Any, by_openturns: bool = False) -> str:
     """One of our families, or the name of an OpenTURNS distribution class."""
+    if isinstance(name, str) and name in FAMILIES and not by_openturns:
+        return name
     classes = [key for key, value in vars(ot).items() if _is_distribution(value)]
     if by_openturns:
         return choice(name, classes, "OpenTURNS distribution")

@@ -54,7 +54,7 @@ class Finding:
 
 
 def findings(record: Record) -> list[Finding]:
-    """One for each threshold that has results. Of several bounds, the tightest is quoted."""
+    """One for each threshold that has results."""
     results, assessments = defaultdict(list), defaultdict(list)
     for result in record.results:
         results[result.threshold].append(result)
@@ -64,9 +64,6 @@ def findings(record: Record) -> list[Finding]:
     for threshold, group in results.items():
         best = replace(record, results=tuple(group)).best(threshold)
         assert best is not None
-        if is_bound(best):
-            alike = [r for r in group if is_bound(r) and r.pf == best.pf and len(r.warnings) <= len(best.warnings)]
-            best = min(alike, key=lambda r: r.interval[1] - r.interval[0] if r.interval else 1)
         ordered = sorted(assessments[threshold], key=lambda a: not _is_of(a, best))
         unchecked = best.interval is None and record.options.get("check") == "False"
         found.append(Finding(threshold, best, tuple(group), _conflict(group, best), tuple(ordered), unchecked))

@@ -35,9 +35,9 @@ def add_distribution(record: Record, problem: Problem, settings: Settings) -> Re
             samples = max(1, min(samples, settings.max_calls // 2))
             settings = replace(settings, max_calls=max(1, settings.max_calls - samples))
         output = simulate(problem, replace(settings, samples=samples))[1]
-    if output is None or len(output.levels) < 8:
+    if output is None or len(set(output.below)) < 30:  # A stepped output has no design points.
         return replace(record, sampled_output=output)
-    curve = sweep_levels(problem, _levels(output, record), settings)
+    curve = sweep_levels(problem, _levels(output, record), replace(settings, solver="abdo-rackwitz"))
     return replace(record, sampled_output=output, mpp_curve=curve)
 
 

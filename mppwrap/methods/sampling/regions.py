@@ -46,7 +46,7 @@ class Explorer:
 
     def scatter(self, scale: float, size: int) -> None:
         """Sample with an inflated (or deflated) standard deviation, which finds regions that no gradient shows."""
-        size = max(8, round(size * self.effort))
+        size = max(8, round(min(size * self.effort, self.g.remaining / 4)))
         u = scale * spread_normal(self.rng, size, self.g.dimension)
         margins = self.g(u)
         self.pool.add(Mixture([Gaussian.round(self.origin, scale)]), u, margins)
@@ -91,9 +91,12 @@ class Explorer:
     def second_look(self, probability: float) -> None:
         """Scatter again, now at the spread that best shows any region likely enough to matter."""
         radius = relevant_radius(float(-ndtri(np.clip(probability, 1e-300, 0.5))))
-        size = 100 if probability > 0.01 else 150
+        d = self.g.dimension
+        size = 80 if probability > 0.01 else 150 if d < 3 else 250
         self.scatter(max(1.3, radius / 2.7), size)
         self.scatter(max(1.7, radius / 1.8), size)
+        # Those suit half-spaces. An island is a smaller target with each input, and beyond a dozen is out of reach.
+        self.scatter(max(1.3, (radius + 0.3) / math.sqrt(d + 0.5)), size * (min(3, max(1, d - 1)) if d <= 12 else 1))
 
     def resolve(self, first: bool) -> int:
         """Trace the hits that no known point explains to points of their own. Returns how many are new."""
@@ -118,6 +121,8 @@ class Explorer:
         if first and len(np.unique(finder.values)) > 10:
             finder.everywhere(most=500, patience=2, most_idle=8)
             self.suggest(finder.probes[finder.surface.is_beyond(finder.values)])
+        elif finder.points and not self.continuum and self.g.dimension <= 20:
+            finder.search(finder.choose_starts(safe_only=True))
 
     def _unexplained(self, u: Array, slack: float) -> Array:
         gaps = np.min([np.full(len(u), np.inf), *(p.beta - u @ p.alpha for p in self.anchors)], axis=0)

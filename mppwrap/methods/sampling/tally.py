@@ -9,6 +9,8 @@ import numpy as np
 from ...model.base import Array
 from ...problem.limit import Limit
 
+_HALF, _BODY = 350, 3.0
+
 
 @dataclass(frozen=True)
 class SampledOutput:
@@ -37,7 +39,9 @@ class Scheme:
         self.centre = float(quartiles[1])
         self.scale = float(np.ptp(quartiles) or (np.ptp(usable) if len(usable) else 0) or abs(self.centre) or 1.0)
         # Bins widen away from the median, so that one fixed set serves the body and both far tails.
-        self.levels = self.centre + self.scale / 2 * np.sinh(np.linspace(-7, 7, 701))
+        # They are even in z / (_BODY + |z|), which finds a value's bin without a search or a sort.
+        t = np.arange(1 - _HALF, _HALF) / _HALF
+        self.levels = self.centre + self.scale * _BODY * t / (1 - np.abs(t))
 
 
 class Tally:
@@ -51,18 +55,23 @@ class Tally:
 
     def add(self, scheme: Scheme, start: int, y: Array) -> None:
         """Count the outputs of the samples numbered from `start`."""
-        defined = _defined(y)
-        self.counts[scheme.marks >= start + len(y)] += _counts(scheme, defined, len(y))
+        counts = _counts(scheme, y)
+        self.counts[scheme.marks >= start + len(y)] += counts
         for i in np.flatnonzero((scheme.marks > start) & (scheme.marks < start + len(y))):
-            size = scheme.marks[i] - start
-            self.counts[i] += _counts(scheme, _defined(y[:size]), size)
-        if len(defined):
-            self.below += np.searchsorted(defined, scheme.levels)
-            self.extremes = min(self.extremes[0], defined[0]), max(self.extremes[1], defined[-1])
-            with np.errstate(all="ignore"):
-                z = (defined - scheme.centre) * (1 / scheme.scale)
-                square = z * z
-                self.powers += len(z), z.sum(), square.sum(), (square * z).sum(), (square * square).sum()
+            self.counts[i] += _counts(scheme, y[: scheme.marks[i] - start])
+        y = y[~np.isnan(y)] if counts[-1] else y
+        if not len(y):
+            return
+        self.extremes = min(self.extremes[0], y.min()), max(self.extremes[1], y.max())
+        with np.errstate(all="ignore"):
+            z = (y - scheme.centre) * (1 / scheme.scale)
+            square = z * z
+            # einsum, unlike a dot product, starts no threads, so its sums are the same in every process.
+            self.powers += len(z), z.sum(), square.sum(), *(np.einsum("i,i", square, v) for v in (z, square))
+        z = np.clip(z, -1e9, 1e9, out=z)
+        z /= np.abs(z) + _BODY
+        bins = (z * _HALF + _HALF).astype(np.intp)
+        self.below += np.bincount(bins, minlength=2 * _HALF)[:-1].cumsum()
 
     def merge(self, other: "Tally") -> None:
         self.counts += other.counts
@@ -89,11 +98,7 @@ class Tally:
         return SampledOutput(size, levels, below, *(float(n) if np.isfinite(n) else None for n in numbers))
 
 
-def _defined(y: Array) -> Array:
-    ordered = np.sort(y)
-    return ordered[: np.searchsorted(ordered, np.inf, "right")]
-
-
-def _counts(scheme: Scheme, ordered: Array, size: int) -> Array:
-    beyond = np.searchsorted(ordered, scheme.lows) + len(ordered) - np.searchsorted(ordered, scheme.highs, "right")
-    return np.append(beyond, size - len(ordered))
+def _counts(scheme: Scheme, y: Array) -> Array:
+    below = [np.count_nonzero(y < low) if low > -np.inf else 0 for low in scheme.lows]
+    above = [np.count_nonzero(y > high) if high < np.inf else 0 for high in scheme.highs]
+    return np.append(np.add(below, above), np.count_nonzero(np.isnan(y)))

@@ -123,7 +123,7 @@ class Finder:
                 self.search([self.surface.origin])
             if not self.points:
                 self.probe(radius)
-                self.search(self._choose_starts())
+                self.search(self.choose_starts())
             if self.points:
                 break
         if not self.points and not self.surface.is_beyond(self.values).any():
@@ -133,7 +133,7 @@ class Finder:
             if self.points and (radius := relevant_radius(self.points[0].beta)) < 0.7 * probed:
                 self.probe(probed := radius)
             wanted = _ROUND + patience * (self._relevant() - 1 + min(self.unconverged, 2) + 2 * self._erratic())
-            starts = self._choose_starts() if quiet < min(wanted, most_idle) + _ROUND * self.unexplained().any() else []
+            starts = self.choose_starts() if quiet < min(wanted, most_idle) + _ROUND * self.unexplained().any() else []
             if not starts:
                 break
             before = self._relevant()
@@ -173,7 +173,8 @@ class Finder:
         """The unused probes that lie on the far side although no known design point says so."""
         return self._open & self.surface.is_beyond(self.values) & (self.gaps(self.probes) > 0.1)
 
-    def _choose_starts(self) -> list[Array]:
+    def choose_starts(self, safe_only: bool = False) -> list[Array]:
+        """The unused probes, in different directions, whose values point to the nearest crossings."""
         surface, radii = self.surface, norms(self.probes)
         if self.points:
             slack = (2e-3 + 10 * surface.noise) * self.points[0].slope * radii
@@ -182,13 +183,14 @@ class Finder:
             drop = surface.at_origin - self.values
             crossing = np.where(drop > 0, radii * surface.at_origin / drop, 1e3 + radii)
         unexplained = self.unexplained()
+        usable = self._open & ~(safe_only & (surface.is_beyond(self.values) | (self.gaps(self.probes) < 1)))
         directions = unit(self.probes)
         chosen: list[int] = []
         for i in np.lexsort((crossing, ~unexplained)):
             if len(chosen) == _ROUND:
                 break
             taken = [*(directions[j] for j in chosen), *(p.alpha for p in self.points if not unexplained[i])]
-            if self._open[i] and all(directions[i] @ other < 0.9 for other in taken):
+            if usable[i] and all(directions[i] @ other < 0.9 for other in taken):
                 chosen.append(i)
         for i in chosen:
             self._open &= ~((directions @ directions[i] > 0.97) & (unexplained == unexplained[i]))
