@@ -53,7 +53,7 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
     result = average.result(settings.target_cov, _LEAST)
     result = replace(
         result,
-        design_points=tuple(sorted((p for finder in finders for p in describe(finder)), key=lambda p: abs(p.beta))),
+        design_points=describe(*finders),
         steps=(f"{len(average.values):,} samples were drawn around {len(points)} design point(s).",),
     )
     result = confirm(result, g, settings, rng)

@@ -53,7 +53,7 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
     )
     result = replace(
         average.result(settings.target_cov, _LEAST),
-        design_points=tuple(sorted((p for finder in finders for p in describe(finder)), key=lambda p: abs(p.beta))),
+        design_points=describe(*finders),
         steps=(f"{len(average.values):,} lines were searched along each of {len(points)} normal(s).",),
     )
     result = confirm(result, g, settings, rng)

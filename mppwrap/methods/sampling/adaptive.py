@@ -110,7 +110,7 @@ class Adaptive:
         if pool.undefined_share > 0.01 and self.g.evaluator.model.on_error == "stop":
             raise self.g.undefined_error()
         result = average.result(self.target, round(_LEAST_FINAL * self.effort))
-        return replace(result, design_points=tuple(describe(explorer.finder)) if explorer.finder else ())
+        return replace(result, design_points=describe(explorer.finder) if explorer.finder else ())
 
     def _search_harder(self, pilot: int) -> Result | None:
         """Nothing has been hit. Returns a bound if that stays so."""

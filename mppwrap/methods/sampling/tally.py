@@ -101,4 +101,4 @@ class Tally:
 def _counts(scheme: Scheme, y: Array) -> Array:
     below = [np.count_nonzero(y < low) if low > -np.inf else 0 for low in scheme.lows]
     above = [np.count_nonzero(y > high) if high < np.inf else 0 for high in scheme.highs]
-    return np.append(np.add(below, above), np.count_nonzero(np.isnan(y)))
+    return np.append(np.array(below) + np.array(above), np.count_nonzero(np.isnan(y)))

@@ -47,21 +47,21 @@ def start_point(inputs: Inputs, settings: Settings) -> Array | None:
     return inputs.dependence.from_scores(z[None])[0]
 
 
-def describe(finder: Finder) -> list[DesignPoint]:
-    """The finder's points as a result reports them."""
-    inputs, sign = finder.surface.g.inputs, finder.surface.sign
+def describe(*finders: Finder) -> tuple[DesignPoint, ...]:
+    """The finders' points as a result reports them, nearest first."""
+    pairs = sorted(((p, f.surface) for f in finders for p in f.points), key=lambda pair: round(pair[0].beta, 6))
+    return tuple(_describe(point, surface.sign, surface.g.inputs) for point, surface in pairs)
 
+
+def _describe(point: Point, sign: float, inputs: Inputs) -> DesignPoint:
     def named(values: Array) -> dict[str, float]:
         return dict(zip(inputs.names, (values + 0.0).tolist(), strict=True))
 
-    described = []
-    for point in finder.points:
-        alpha = sign * point.alpha
-        gamma = inputs.influence(point.u, alpha)
-        x = named(inputs.to_physical(point.u[None])[0])
-        u, normal = tuple(point.u.tolist()), tuple(alpha.tolist())
-        described.append(DesignPoint(sign * point.beta, x, u, normal, named(gamma**2), named(gamma), point.slope))
-    return described
+    alpha = sign * point.alpha
+    gamma = inputs.influence(point.u, alpha)
+    x = named(inputs.to_physical(point.u[None])[0])
+    u, normal = tuple(point.u.tolist()), tuple(alpha.tolist())
+    return DesignPoint(sign * point.beta, x, u, normal, named(gamma**2), named(gamma), point.slope)
 
 
 def find_design_points(g: LimitState, settings: Settings, notices: list[Notice]) -> list[Finder]:
@@ -144,7 +144,7 @@ def approximate(
     for name in claims[0].variants:
         values = [q for claimed in claims if (q := claimed.variants[name]) is not None]
         details[name] = failing(values) if len(values) == len(claims) else None
-    points = sorted((point for finder in finders for point in describe(finder)), key=lambda point: abs(point.beta))
+    points = describe(*finders)
     steps = [
         f"{sum(f.searches for f in finders)} search(es) found {len(points)} design point(s) in {searched:,} calls."
     ]
@@ -160,7 +160,7 @@ def approximate(
     return Result(
         pf=pf,
         beta=beta,
-        design_points=tuple(points),
+        design_points=points,
         warnings=(*notices, *verdict),
         steps=tuple(steps),
         details=details,

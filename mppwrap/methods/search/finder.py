@@ -8,8 +8,10 @@ import numpy as np
 
 from ...model.base import Array
 from ...problem.marginal import FARTHEST
+from .abdo_rackwitz import abdo_rackwitz
+from .cobyla import cobyla
 from .curvature import measure_curvature
-from .local import Attempt, Point, abdo_rackwitz, cobyla
+from .local import Attempt, Point
 from .rays import bisect, norms, spread_normal, unit
 from .surface import Surface
 
@@ -156,7 +158,7 @@ class Finder:
 
     def follow_dip(self, count: int) -> None:
         """Search from one of the last probes if it lies far lower than the planes and the other probes suggest."""
-        misfit = ((self.values - self._planes()) / self.points[0].slope)[-count:]
+        misfit = (self.values[-count:] - self._planes()[-count:]) / self.points[0].slope
         misfit = np.where(np.isfinite(misfit) & (self.gaps(self.probes[-count:]) > 0), misfit, 0.0)
         if misfit.min() < -0.2 - 5 * np.median(np.abs(misfit)):
             self.search(list(self.probes[[int(misfit.argmin()) - count]]))
