@@ -69,7 +69,10 @@ def _execute(arguments: Namespace, work: Callable[[Plan], Record], adjust: Calla
 
         check_folder(arguments.out)
     with _models_print_to_stderr():
-        record = work(adjust(load(arguments.study).changed(getattr(arguments, "methods", None), **options)))
+        plan = adjust(load(arguments.study).changed(getattr(arguments, "methods", None), **options))
+        if arguments.command == "run" and (arguments.samples or arguments.sampler) and "mcs" not in plan.methods:
+            print("Note: --samples and --sampler apply only to --method mcs, which is not being run.")
+        record = work(plan)
     print(storage.to_json(record).rstrip() if arguments.json else terminal.summary(record), flush=True)
     if arguments.out:
         print(f"Report: {write_report(record, arguments.out)}", file=sys.stderr)
@@ -170,6 +173,8 @@ def report(arguments: Namespace) -> int:
     from .report.write import redraw
 
     path = arguments.results / "results.json" if arguments.results.is_dir() else arguments.results
+    if path.suffix == ".toml":
+        raise InputError(f"report takes a results.json. For a study: mppwrap run {path} --out DIR")
     print(f"Report: {redraw(path, arguments.out or path.parent)}")
     return 0
 

@@ -46,11 +46,11 @@ class BudgetExhausted(AnalysisError):
 
 def suggest(word: str, valid: Iterable[str]) -> str:
     """A sentence that names the valid word nearest to a misspelt one."""
-    folded = {name.casefold(): name for name in valid}
+    names = list(dict.fromkeys(valid))
+    folded = {name.casefold(): name for name in names}
     close = difflib.get_close_matches(word.casefold()[:100], folded, n=1, cutoff=0.5)
     if close:
         return f"Did you mean '{folded[close[0]]}'?"
-    names = list(folded.values())
     return f"Valid names: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}." if names else ""
 
 

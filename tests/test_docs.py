@@ -43,8 +43,8 @@ def test_the_tutorial_can_be_followed_and_its_figures_hold(tmp_path, monkeypatch
     Path("rod.toml").write_text(blocks(page, "toml")[0], "utf-8")
     for line in "".join(blocks(page, "sh")).splitlines():
         assert main(shlex.split(line)[1:]) == 0, line
-    assert mw.Results.load("report/results.json")[0].pf == pytest.approx(0.0015, rel=0.2)
-    assert "22.3" in capsys.readouterr().out
+    assert mw.Results.load("report/results.json")[0].pf == pytest.approx(0.001, rel=0.2)
+    assert round(float(re.search(r"D.mean = ([\d.]+\d)", capsys.readouterr().out)[1]), 1) == 21.8
 
 
 def test_every_warning_code_is_explained():

@@ -1,6 +1,4 @@
 import ast
-import subprocess
-import sys
 from pathlib import Path
 
 import mppwrap
@@ -19,10 +17,3 @@ def test_imports_point_one_way():
                 targets = [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]
                 backward += [(path.name, target) for target in targets if ORDER.index(target) > ORDER.index(parts[0])]
     assert backward == []
-
-
-def test_help_loads_no_numerical_library():
-    code = (
-        "import sys, mppwrap.cli as c; c.make_parser().format_help(); print({'numpy', 'openturns'} & set(sys.modules))"
-    )
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

@@ -34,7 +34,8 @@ class LimitState:
         self.undefined: tuple[Array, str] | None = None
         #: The same among points off the axes. One on them may be a lone 0/0 that has no probability.
         self.undefined_off_axes: tuple[Array, str] | None = None
-        self.lowest_margin = math.inf
+        #: Whether any output has passed the threshold, and whether one that is not far out has equalled it.
+        self.passed = self.touched = False
         self._evaluated: list[Array] = []
 
     @property
@@ -74,7 +75,8 @@ class LimitState:
 
             self.undefined = nearest(undefined, self.undefined)
             self.undefined_off_axes = nearest(undefined & u.all(axis=1), self.undefined_off_axes)
-        self.lowest_margin = min(self.lowest_margin, margin[~undefined].min(initial=math.inf))
+        self.passed = self.passed or bool((margin < 0).any())
+        self.touched = self.touched or bool((np.abs(u[margin == 0]).max(axis=1) < 5).any())
         if self.dimension == 2 and self.calls < _KEPT_FOR_PLOTS:
             self._evaluated.append(np.column_stack([u, margin]))
         return outcome.values

@@ -15,7 +15,7 @@ from ..problem.problem import Problem
 from ..runtime import quiet
 from .limit_state import undefined_error
 from .result import Notice, Result
-from .runner import failed_calls_notice, finish
+from .runner import AT_LIMIT, failed_calls_notice, finish
 from .sampling.binomial import IMPRECISE, counted, exact_interval
 from .sampling.samplers import SAMPLERS
 from .sampling.tally import SampledOutput, Scheme, Tally
@@ -100,6 +100,8 @@ def simulate(problem: Problem, settings: Settings) -> tuple[list[Result], Sample
         result = _result([row for row in history if row[0] <= size], problem.on_error, tally.first_error)
         if size == total:
             result = replace(result, details={k: getattr(output, k) for k in ("mean", "std", "skewness", "kurtosis")})
+        if result.pf == 0 and (output.minimum == limit.low is not None or output.maximum == limit.high is not None):
+            result = replace(result, warnings=(*result.warnings, AT_LIMIT))
         if size == total < settings.samples[-1]:
             why = f"The budget allowed {total:,} of the {settings.samples[-1]:,} samples asked."
             result = replace(result, warnings=(*result.warnings, Notice("budget-exhausted", why)))

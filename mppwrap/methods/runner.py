@@ -23,6 +23,11 @@ from .settings import Settings
 Solver = Callable[[LimitState, Settings, np.random.Generator], Result]
 #: A region without outputs is left aside when its probability is below this share of Pf.
 NEGLIGIBLE = 0.01
+AT_LIMIT = Notice(
+    "output-at-limit",
+    "The output equals the threshold at some points but never passes it, and only passing it is failure. "
+    "If the output is true or false, or is clipped, move the threshold between its values.",
+)
 
 
 def run_each(method: str, solve: Solver, problem: Problem, settings: Settings, default_budget: float) -> list[Result]:
@@ -60,6 +65,8 @@ def _solve_guarded(
 
     g = LimitState(problem.inputs, limit, evaluator)
     result = attempt(g)
+    if not result.pf and g.touched and not g.passed:
+        result = replace(result, warnings=(*result.warnings, AT_LIMIT))
     failed = evaluator.failed_calls - failed_before
     if failed and problem.on_error != "stop" and result.pf is not None:
         if problem.on_error == "bounds":
@@ -120,10 +127,14 @@ def finish(result: Result, method: str, problem: Problem, limit: Limit) -> Resul
 
 
 def _input_notices(problem: Problem, result: Result) -> list[Notice]:
-    if not result.design_points:
-        return []
-    point = result.design_points[0]
     notices = []
+    # In a template, a mistyped field is left as it is, and many solvers read it as zero.
+    if problem.model.external and (unused := [name for name in problem.inputs.names if name in problem.unused]):
+        why = f"No template or argument passes {', '.join(unused[:5])} to the program. Write {{{{{unused[0]}}}}} in one"
+        notices.append(Notice("unused-input", f"{why}, or remove the variable."))
+    if not result.design_points:
+        return notices
+    point = result.design_points[0]
     if names := [n for n in problem.inputs.unresolved(np.array(point.u)) if point.importance[n] > 1e-4]:
         why = (
             f"The distribution of {', '.join(names[:5])} cannot be computed accurately as far out as the design point."

@@ -82,8 +82,10 @@ class Command(Model):
         """The command with the program, and the arguments that name existing files, as full paths."""
         name = self.words[0]
         program = shutil.which(str(folder / name)) or (None if os.sep in name else shutil.which(name))
+        if program is None and (folder / name).is_file():
+            raise InputError(f"the program '{name}' is not executable; run chmod +x on it")
         if program is None:
-            raise InputError(f"the program '{name}' was not found on PATH or in {folder}, or is not executable")
+            raise InputError(f"the program '{name}' was not found on PATH or in {folder}")
         self.depends.append(Path(program))
         local = {*self.templates, self.readout.file, *(path.name for path in self.files)}
         words = [os.path.abspath(program)]

@@ -73,6 +73,14 @@ class Formula(Model):
         #: The expressions that the formula needs, each after those that it uses.
         self.order = [name for name in order if name in needed]
 
+    @property
+    def is_condition(self) -> bool:
+        """Whether the result is that of a comparison."""
+        last = self.program[-1]
+        while last.kind == "name" and last.text in self.programs:
+            last = self.programs[last.text][-1]
+        return last.kind == "apply" and last.text in _TESTS
+
     def _expressions_in(self, program: list[Step]) -> list[str]:
         return [step.text for step in program if step.kind == "name" and step.text in self.programs]
 

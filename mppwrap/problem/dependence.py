@@ -56,6 +56,21 @@ def make_links(between: Any, given: Any, variables: Sequence[str]) -> list[Link]
     return [Link(names, measure, float(value))]
 
 
+def matrix_entries(matrix: Any, names: Sequence[str]) -> dict[tuple[str, str], float]:
+    """The pairs of a Pearson matrix: in the order of the variables, or by its labels if it is a pandas table."""
+    names = [str(label) for label in getattr(matrix, "columns", names)]
+    try:
+        values = np.array(matrix, dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.shape != (len(names),) * 2 or not np.allclose(values, values.T) or not np.allclose(values.diagonal(), 1):
+        raise InputError(
+            'correlation must map pairs of names to values, as in {("R", "S"): 0.3}, '
+            f"or be a symmetric {len(names)} by {len(names)} matrix with ones on its diagonal"
+        )
+    return {(names[i], names[j]): float(values[i, j]) for i, j in np.argwhere(np.triu(values, 1))}
+
+
 def _copula_links(names: tuple[str, ...], copula: Any) -> list[Link]:
     if not copula.isCopula() or copula.getDimension() != len(names):
         raise InputError(f"the dependence of {', '.join(names)} needs a copula of dimension {len(names)}")

@@ -105,7 +105,8 @@ def family_name(name: Any, by_openturns: bool = False) -> str:
     classes = [key for key, value in vars(ot).items() if _is_distribution(value)]
     if by_openturns:
         return choice(name, classes, "OpenTURNS distribution")
-    found = choice(name, [*classes, *_ALIASES, *FAMILIES, "constant"], "distribution")
+    # Our families come first in a list of valid names, and last so that they win over a class of the same name.
+    found = choice(name, [*FAMILIES, *classes, *_ALIASES, *FAMILIES, "constant"], "distribution")
     return _ALIASES.get(found, found)
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import openturns as ot
 
 from ..errors import InputError, choice, finite, suggest
@@ -12,7 +13,7 @@ from ..model.base import POLICIES, BoundModel, Model
 from ..model.formula import Formula
 from ..model.function import OpenTurnsModel, PythonModel
 from ..model.system import System, SystemModel
-from .dependence import Link, make_links
+from .dependence import Link, make_links, matrix_entries
 from .inputs import Inputs
 from .limit import Limit, make_limits
 from .marginal import Marginal
@@ -29,7 +30,7 @@ class Problem:
     variables: names mapped to distributions or numbers, or an OpenTURNS joint distribution.
     below, above, outside: where the output fails. Give one, as a threshold or a list of them.
     correlation: pairs of names mapped to Pearson's coefficient, to `{"spearman": r}`, `{"kendall": t}` or
-        `{"copula": rho}`, or any number of names mapped to an OpenTURNS copula.
+        `{"copula": rho}`, or any number of names mapped to an OpenTURNS copula. Or the Pearson matrix.
     copula: an OpenTURNS copula over all the variables.
     expressions: named formulas that a formula may use.
     vectorized: whether a Python function takes arrays.
@@ -45,7 +46,7 @@ class Problem:
         above: Any = None,
         outside: Any = None,
         constants: Mapping[str, float] | None = None,
-        correlation: Mapping[Any, Any] | None = None,
+        correlation: Any = None,
         copula: Any = None,
         expressions: Mapping[str, str] | None = None,
         vectorized: bool = False,
@@ -57,7 +58,7 @@ class Problem:
                 raise InputError("an OpenTURNS event already holds its variables and threshold; pass it alone")
             model, variables, below, above = _split_event(model)
         if isinstance(variables, ot.Distribution | ot.DistributionImplementation):
-            if copula is not None or correlation:
+            if copula is not None or correlation is not None:
                 raise InputError("a joint distribution already holds its dependence")
             variables, copula = _split_joint(variables)
         self.title = str(title)
@@ -67,12 +68,15 @@ class Problem:
         self.constants = {name: finite(value, f"constant '{name}'") for name, value in (constants or {}).items()}
         if clash := self.constants.keys() & self.variables.keys():
             raise InputError(f"'{min(clash)}' is both a variable and a constant")
-        if not isinstance(correlation or {}, Mapping):
-            raise InputError('correlation must map pairs of names to values, as in {("R", "S"): 0.3}')
+        if correlation is not None and not isinstance(correlation, Mapping):
+            correlation = matrix_entries(correlation, list(self.variables))
         entries = [*(correlation or {}).items(), *([] if copula is None else [(tuple(self.variables), copula)])]
-        self.links: list[Link] = [link for entry in entries for link in make_links(*entry, list(self.variables))]
+        self.links: list[Link] = [
+            link for names, given in entries for link in make_links(names, given, list(self.variables))
+        ]
         self.model = _as_model(model, expressions, vectorized, self.limits[0].kind)
         used = self.model.used_names(list(self.variables), list(self.constants))
+        _check_conditions(self.model, self.limits)
         #: The variables and constants that the model does not read.
         self.unused = [name for name in (*self.variables, *self.constants) if name not in used]
         self.inputs = self._make_inputs()
@@ -165,6 +169,18 @@ def _as_model(model: Any, expressions: Mapping[str, str] | None, vectorized: boo
     if callable(model):
         return PythonModel(model, vectorized)
     raise InputError(f"the model must be a formula, a function, a Command or a system, not {model!r:.60}")
+
+
+def _check_conditions(model: Model, limits: Sequence[Limit]) -> None:
+    """A comparison is 0 or 1. With a threshold that does not lie between them it would always pass, or always fail."""
+    for name, part in model.modes.items() if isinstance(model, SystemModel) else [("", model)]:
+        if isinstance(part, Formula) and part.is_condition:
+            for limit in limits:
+                if len(set(limit.margin(np.array([0.0, 1.0])) < 0)) == 1:
+                    raise InputError(
+                        f"{f'mode {name!r}' if name else 'the formula'} is a comparison, which is 0 or 1, so failure "
+                        f"{limit} does not depend on it. Write a margin such as R - S, or fail above 0.5"
+                    )
 
 
 def _split_joint(joint: Any) -> tuple[dict[str, Any], Any]:

@@ -22,6 +22,9 @@ def describe(problem: Problem, settings: Settings, notes: Sequence[str] = ()) ->
     if problem.unused:
         more = f" and {len(problem.unused) - 8} more" if len(problem.unused) > 8 else ""
         notes.append(f"The model does not use {', '.join(problem.unused[:8])}{more}.")
+    for name, variable in problem.variables.items():
+        if (cov := variable.given.get("cov", 0)) >= 2:
+            notes.append(f"{name} has cov = {cov:g}, which is {cov:.0%}. For {cov:g}%, write {cov / 100:g}.")
     dependence = problem.inputs.dependence
     defaults = Settings()
     names = ("max_calls", "target_cov", "sampler", "solver", "search", "start", "check", "batch")

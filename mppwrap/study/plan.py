@@ -107,7 +107,17 @@ class Plan:
             for limit in limits
             if (whole := record.best(limit.threshold))
         ]
-        return replace(record, modes=tuple(modes))
+        # What is wrong with a mode is wrong with the system.
+        doubts = {
+            b.threshold: [w for w in b.warnings if w.code in ("evidence-conflict", "output-at-limit")] for b in modes
+        }
+        results = [
+            replace(r, status="warning", warnings=(*r.warnings, *doubts[r.threshold]))
+            if r.pf is not None and doubts.get(r.threshold)
+            else r
+            for r in record.results
+        ]
+        return replace(record, results=tuple(results), modes=tuple(modes))
 
     def _curves_are_cheap(self, settings: Settings) -> bool:
         beside_mcs = {"form", "mcs"} <= set(self.methods) and settings.samples[-1] >= 100_000 and not settings.max_calls

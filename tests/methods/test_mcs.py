@@ -86,7 +86,6 @@ def test_a_budget_cuts_the_run_short_and_says_so():
         (mw.uniform(lower=2, upper=5), stats.uniform(2, 3)),
         (mw.normal(mu=0, sigma=1, truncate=(-1, 2)), stats.truncnorm(-1, 2)),
     ],
-    ids=str,
 )
 def test_both_samplers_draw_each_family(variable, law, sampler):
     results = mw.mcs(mw.Problem("X", {"X": variable}, below=law.ppf([0.1, 0.8])), samples=20_000, sampler=sampler)

@@ -26,21 +26,26 @@ def find_design(
     account = Account(settings)
     present = problem.parameter(parameter)
 
+    # A small budget has no room for a global search at every value. The check by sampling covers what that misses.
+    frugal = (settings.max_calls or math.inf) < 1000 * (problem.inputs.dimension + 1)
+    reached: dict[float, float] = {}
+
     @functools.cache
     def beta_at(value: float) -> float:
         changed = problem.with_parameter(parameter, value)
-        result = account.run("form", changed, check=False)
+        result = account.run("form", changed, check=False, search="single" if frugal else settings.search)
         if result.pf is None and result.warnings[0].code in ("not-converged", "no-design-point"):
             result = account.run("auto", changed, share=0.2)
         if result.pf is None:
             notice = result.warnings[0]
             kind = ModelError if notice.code == "undefined-output" else AnalysisError
             raise kind(f"At {parameter} = {value:.6g}: {notice.message}", notice.code)
-        return math.copysign(_OUT_OF_RANGE, 0.5 - result.pf) if result.beta is None else result.beta
+        reached[value] = math.copysign(_OUT_OF_RANGE, 0.5 - result.pf) if result.beta is None else result.beta
+        return reached[value]
 
     def value_for(aim: float) -> float:
         def miss(value: float) -> float:
-            return 0.0 if abs(beta_at(value) - aim) < 1e-5 else beta_at(value) - aim
+            return 0.0 if abs(beta_at(value) - aim) < (2e-3 if frugal else 1e-5) else beta_at(value) - aim
 
         low, high = between or _bracket(miss, present)
         if miss(low) * miss(high) > 0:
@@ -59,6 +64,14 @@ def find_design(
     solution = solve_and_check(
         parameter, beta, value_for, lambda value: problem.with_parameter(parameter, value), account
     )
+    if solution.value is None and reached and solution.warnings[0].code == "budget-exhausted":
+        value, nearest = min(reached.items(), key=lambda item: abs(item[1] - beta))
+        progress = (
+            f"The nearest of {len(reached)} values tried was {value:.6g}, with a first-order beta of {nearest:.3f}."
+        )
+        solution = replace(
+            solution, warnings=(Notice("budget-exhausted", f"{solution.warnings[0].message} {progress}"),)
+        )
     return replace(solution, threshold=problem.limits[0].threshold)
 
 

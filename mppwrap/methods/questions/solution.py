@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from scipy.special import log_ndtr, ndtr
 
@@ -52,14 +53,18 @@ class Account:
             return self._settings
         left = int((self._settings.max_calls - self.calls) * share)
         if left < 1:
-            raise BudgetExhausted(f"The budget of {self._settings.max_calls:,} calls ran out. Raise max_calls.")
+            raise BudgetExhausted(self._spent())
         return replace(self._settings, max_calls=left)
 
-    def run(self, method: str, problem: Problem, share: float = 1.0, check: bool = True) -> Result:
-        settings = self.settings(share)
-        settings = replace(settings, check=check and settings.check, samples=settings.samples[-1])
+    def _spent(self) -> str:
+        return f"The budget of {self._settings.max_calls:,} calls is too small for this question. Raise max_calls."
+
+    def run(self, method: str, problem: Problem, share: float = 1.0, **changes: Any) -> Result:
+        settings = replace(self.settings(share), samples=self._settings.samples[-1], **changes)
         result = registry.run(method, problem, settings)[0]
         self.calls += result.calls
+        if result.pf is None and result.warnings[0].code == "budget-exhausted" and self._settings.max_calls:
+            result = replace(result, warnings=(Notice("budget-exhausted", self._spent()),))
         return result
 
 
@@ -77,9 +82,14 @@ def solve_and_check(
         first = value = value_for(target)
         history: list[tuple[float, float]] = []
         aim = target
+        cov = account.settings().target_cov
         while account.settings().check:
-            check = account.run("auto", problem_at(value), share=0.6)
-            if check.pf is None or check.beta is None or _agrees(check, target, 1.5 if history else 3.3):
+            check = account.run("auto", problem_at(value), share=0.6, target_cov=cov)
+            if not history and check.status == "ok" and _agrees(check, target, 4) and not _agrees(check, target, 1.5):
+                # Too close to call. A finer check keeps noise from moving a value that is right.
+                cov /= 2.5
+                check = account.run("auto", problem_at(value), share=0.6, target_cov=cov)
+            if check.pf is None or check.beta is None or _agrees(check, target, 1.5 if history else 2.6):
                 break
             history.append((aim, check.beta))
             if len(history) > _CORRECTIONS:
@@ -95,9 +105,9 @@ def solve_and_check(
         notices.append(Notice("unchecked", "Checks are off, so this value is first-order only and may be far out."))
     if check is not None:
         notices += check.warnings
-        if check.pf is None:
+        if check.pf is None and check.warnings[0].code != "budget-exhausted":
             value = None
-        elif not _agrees(check, target, 3.3):
+        elif check.pf is not None and not _agrees(check, target, 3.3):
             why = f"Sampling at this value gives Pf = {check.pf:.3g}, not {ndtr(-target):.3g}. Do not rely on it."
             notices.append(Notice("check-disagrees", why))
     status = "failed" if value is None else "warning" if notices else "ok"

@@ -15,7 +15,7 @@ _STILL_VALID = {"no-failures", "all-failed", "imprecise", "failed-calls", "beyon
 def target_beta(beta: Any, pf: Any) -> float:
     """The reliability index that a target stands for."""
     if (beta is None) == (pf is None):
-        raise InputError("give the target as beta or as pf, not both or neither")
+        raise InputError("give the target as beta or as pf (--beta or --pf), not both or neither")
     if pf is not None:
         if not 0 < finite(pf, "pf") < 1:
             raise InputError(f"the target pf must lie between 0 and 1, not {pf}")

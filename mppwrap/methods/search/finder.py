@@ -151,7 +151,7 @@ class Finder:
         if not self.points or usable.sum() < 3:
             return True
         ranks = np.argsort(np.argsort([self._planes()[usable], self.values[usable]]))
-        return bool(np.corrcoef(ranks)[0, 1] < 0.85)
+        return bool(np.asarray(np.corrcoef(ranks))[0, 1] < 0.85)
 
     def _planes(self) -> Array:
         return np.min([p.slope * (p.beta - self.probes @ p.alpha) for p in self.points], axis=0)

@@ -42,6 +42,8 @@ def nearest(record: Record, result: Result, name: str = "", most: int = 12) -> T
         f"The {f'nearest of {others} design points' if others > 1 else 'design point'} for output "
         f"{event(result.failure, result.threshold)}, at beta {fixed(point.beta).text}, found by {result.method}."
     )
+    if record.dependence:
+        caption += " The inputs are dependent, so u is what remains of each after those listed before it in the study."
     return Table(name, columns, rows, caption, most)
 
 

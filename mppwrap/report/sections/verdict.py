@@ -34,7 +34,7 @@ def opening(record: Record, table: bool = True) -> list[Block]:
     doubts += [f"{row.peer}, for output {event(record.failure, row.threshold)}: {row.evidence}" for row in missed[:1]]
     tone = _worst(main.tone, "bad" if missed else "caution" if doubts else "")
     title = f"Another toolkit found a design point that we missed. {main.title}" if missed else main.title
-    callout = Callout(tone, title, [*main.lines, *_answers(record), *doubts])
+    callout = Callout(tone, title, [*main.lines, *_answers(record), *doubts, *record.notes[:3]])
     return [callout, _answer_table(record, found)] if table and len(found) > 1 else [callout]
 
 
@@ -99,6 +99,8 @@ def _basis(finding: Finding) -> Iterator[str]:
     elif best.interval is None and not best.warnings:
         source += " It is an approximation that passed a rough check; run auto for an interval."
     yield source
+    if (best.pf or 0) > 0.5:
+        yield "Failure is more likely than not. If you did not expect that, check the output's sign and the limit."
     if finding.conflict:
         yield _disagreement(*finding.conflict)
     yield from (notice.message for notice in best.warnings if notice.code not in ("no-failures", "all-failed"))

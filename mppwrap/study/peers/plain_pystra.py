@@ -25,7 +25,7 @@ def version() -> str:
 def peer() -> Peer:
     missing = ""
     if not version().startswith("2."):
-        missing = "Pystra 2 is not installed. It needs Python 3.12: pip install 'mppwrap[pystra]'."
+        missing = "Pystra 2 is not installed. It needs Python 3.12: pip install '.[pystra]' in a clone."
     methods = {"FORM": ("form", ""), "SORM (Breitung)": ("sorm", ""), "Monte Carlo": ("mcs", "")}
     return Peer("Pystra", solve, methods, most_values=100_000, missing=missing)
 
