@@ -1,6 +1,7 @@
 """The command line: its arguments and exit statuses. Heavy imports wait until a command runs."""
 
 import argparse
+import gc
 import os
 import re
 import signal
@@ -114,7 +115,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         # Threads that numerical libraries start on import inherit the mask, so Ctrl-C always comes to this one.
         with mask_interrupts():
+            gc.disable()  # Imports make many objects and no garbage.
             from . import commands
+
+            gc.freeze()
+            gc.enable()
         return int(getattr(commands, arguments.command)(arguments))
     except KeyboardInterrupt:
         print("\nInterrupted. Calls kept in a cache are not repeated when you run this again.", file=sys.stderr)

@@ -22,7 +22,7 @@ from .sampling.tally import SampledOutput, Scheme, Tally
 from .settings import Settings
 
 _FIRST_ROWS = 2048
-_BLOCKS_PER_TASK = 8
+_BLOCKS_PER_TASK = 16
 
 
 @dataclass(frozen=True)

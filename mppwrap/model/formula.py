@@ -116,9 +116,17 @@ class Formula(Model):
 
 def _run(program: list[Step], scope: Mapping[str, Any]) -> Any:
     stack: list[Any] = []
+    # An array that an earlier step made is needed only once, so it takes the result and stays in the cache.
+    spare: list[Any] = []
     for kind, text, _, count in program:
-        if kind == "apply":
-            stack[-count:] = [_OPERATIONS[text](*stack[-count:])]
-        else:
+        if kind != "apply":
             stack.append(scope[text] if kind == "name" else np.float64(text))
+            spare.append(None)
+            continue
+        operation = _OPERATIONS[text]
+        out = next((array for array in spare[-count:] if array is not None), None)
+        in_place = isinstance(operation, np.ufunc)
+        result = operation(*stack[-count:], out=out) if in_place else operation(*stack[-count:])
+        fresh = (in_place or text == "^") and isinstance(result, np.ndarray) and result.ndim == 1
+        stack[-count:], spare[-count:] = [result], [result if fresh else None]
     return stack[0]

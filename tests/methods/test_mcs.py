@@ -111,3 +111,13 @@ def test_the_mpp_curve_of_a_lognormal_output_is_its_cdf_and_pdf():
     assert len(curve.levels) >= 25
     assert curve.cdf == pytest.approx(law.cdf(curve.levels), rel=1e-3)
     assert curve.pdf == pytest.approx(law.pdf(curve.levels), rel=1e-3)
+
+
+def test_the_numpy_sampler_draws_independent_normals_with_whole_tails():
+    model = Counter(lambda u: u[:, 0])
+    mw.mcs(standard(model, vectorized=True), samples=2_000_001, sampler="numpy", workers=1)
+    z = model.points
+    assert stats.kstest(z.ravel(), "norm").pvalue > 0.001
+    assert stats.binomtest(int((np.abs(z) > 4).sum()), z.size, 2 * stats.norm.sf(4)).pvalue > 0.001
+    first, second = np.split(model.batches[1][:, 0], 2)
+    assert np.abs(np.corrcoef([first, second, first**2, second**2]) - np.eye(4)).max() < 0.08

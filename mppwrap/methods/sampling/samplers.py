@@ -107,18 +107,42 @@ class NumpySampler:
                 raise InputError(f"the numpy sampler does not cover the distribution of {name}. {advice}")
 
     def run(self, blocks: range, rows: int, consume: Consumer) -> None:
-        joined = self.inputs.dependence.columns
+        inputs = self.inputs
+        scored = [i for i, m in enumerate(inputs.marginals) if i in inputs.dependence.columns or _is_normal(m)]
+        columns = np.empty((inputs.dimension, rows))
         for block in blocks:
             rng = np.random.Generator(np.random.SFC64([self.seed, block]))
-            scores = {}
-            if joined:
-                scores = dict(
-                    zip(joined, self.inputs.dependence.factor @ rng.standard_normal((len(joined), rows)), strict=True)
-                )
-            columns = np.empty((self.inputs.dimension, rows))
-            for i, marginal in enumerate(self.inputs.marginals):
-                columns[i] = marginal.from_normal(scores[i]) if i in scores else _draw(marginal, rng, rows)
+            for i in scored:
+                fill_normal(rng, columns[i])
+            if joined := inputs.dependence.columns:
+                columns[joined] = inputs.dependence.factor @ columns[joined]
+            for i, (marginal, column) in enumerate(zip(inputs.marginals, columns, strict=True)):
+                if _is_normal(marginal):
+                    column *= marginal.moments[1]
+                    column += marginal.moments[0]
+                else:
+                    column[:] = marginal.from_normal(column) if i in joined else _draw(marginal, rng, rows)
             consume(columns.T)
+
+
+def fill_normal(rng: np.random.Generator, out: Array) -> None:
+    """Standard normals by Box and Muller's method, nearly twice as fast as `standard_normal`.
+
+    The radius has double precision, so the tails are not cut. The angle has single, where NumPy's sine is vectorized.
+    """
+    half = (len(out) + 1) // 2
+    radius = rng.standard_exponential(half)
+    radius += radius
+    np.sqrt(radius, out=radius)
+    angle = rng.random(half, dtype=np.float32)
+    angle += np.float32(2**-25)  # The middle of each step, so that no sine is exactly zero.
+    angle *= np.float32(2 * np.pi)
+    np.multiply(radius, np.cos(angle), out=out[:half])
+    np.multiply(radius[: len(out) - half], np.sin(angle[: len(out) - half]), out=out[half:])
+
+
+def _is_normal(marginal: Any) -> bool:
+    return getattr(marginal, "kind", "") == "Normal"
 
 
 def _draw(marginal: Any, rng: np.random.Generator, size: int) -> Array:

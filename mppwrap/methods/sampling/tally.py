@@ -31,8 +31,7 @@ class Scheme:
     """What to count: failures of each limit among the first `marks` samples, and a histogram."""
 
     def __init__(self, limits: Sequence[Limit], marks: Sequence[int], first: Array) -> None:
-        self.lows = np.array([-np.inf if limit.low is None else limit.low for limit in limits])
-        self.highs = np.array([np.inf if limit.high is None else limit.high for limit in limits])
+        self.limits = limits
         self.marks = np.array(marks)
         usable = first[np.abs(first) < 1e300]
         quartiles = np.quantile(usable, [0.25, 0.5, 0.75]) if len(usable) else np.zeros(3)
@@ -47,7 +46,7 @@ class Scheme:
 class Tally:
     def __init__(self, scheme: Scheme) -> None:
         #: For each mark: the failures of each limit, and last the outputs that are NaN.
-        self.counts = np.zeros((len(scheme.marks), len(scheme.lows) + 1), dtype=np.int64)
+        self.counts = np.zeros((len(scheme.marks), len(scheme.limits) + 1), dtype=np.int64)
         self.below = np.zeros(len(scheme.levels), dtype=np.int64)
         self.powers = np.zeros(5)
         self.extremes = math.inf, -math.inf
@@ -64,13 +63,19 @@ class Tally:
             return
         self.extremes = min(self.extremes[0], y.min()), max(self.extremes[1], y.max())
         with np.errstate(all="ignore"):
-            z = (y - scheme.centre) * (1 / scheme.scale)
-            square = z * z
+            z = y - scheme.centre
+            z *= 1 / scheme.scale
+            work = z * z
             # einsum, unlike a dot product, starts no threads, so its sums are the same in every process.
-            self.powers += len(z), z.sum(), square.sum(), *(np.einsum("i,i", square, v) for v in (z, square))
-        z = np.clip(z, -1e9, 1e9, out=z)
-        z /= np.abs(z) + _BODY
-        bins = (z * _HALF + _HALF).astype(np.intp)
+            self.powers += len(z), z.sum(), work.sum(), np.einsum("i,i", work, z), np.einsum("i,i", work, work)
+        z.clip(-1e9, 1e9, out=z)
+        np.abs(z, out=work)
+        work += _BODY
+        z /= work
+        z *= _HALF
+        z += _HALF
+        bins = work.view(np.int64)
+        bins[:] = z
         self.below += np.bincount(bins, minlength=2 * _HALF)[:-1].cumsum()
 
     def merge(self, other: "Tally") -> None:
@@ -99,6 +104,8 @@ class Tally:
 
 
 def _counts(scheme: Scheme, y: Array) -> Array:
-    below = [np.count_nonzero(y < low) if low > -np.inf else 0 for low in scheme.lows]
-    above = [np.count_nonzero(y > high) if high < np.inf else 0 for high in scheme.highs]
-    return np.append(np.array(below) + np.array(above), np.count_nonzero(np.isnan(y)))
+    beyond = [
+        (0 if k.low is None else np.count_nonzero(y < k.low)) + (0 if k.high is None else np.count_nonzero(y > k.high))
+        for k in scheme.limits
+    ]
+    return np.array([*beyond, np.count_nonzero(np.isnan(y))])
