@@ -3,10 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: paper test lint install
+.PHONY: paper crosscheck test lint install
 
 paper: $(VENV)/.installed
 	$(BIN)/mppwrap paper --out reports/paper
+
+# Pystra takes part if it is installed in the environment.
+crosscheck: $(VENV)/.installed
+	for case in case1 case2 case3; do \
+	  $(BIN)/mppwrap crosscheck mppwrap/study/paper_cases/$$case.toml --out reports/crosscheck/$$case || exit; \
+	done
 
 test: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal

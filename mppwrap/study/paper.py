@@ -1,19 +1,24 @@
 """The paper's study: its three cases by the most probable point and by Monte Carlo, and the tests of its claims."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
 from importlib import resources
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..cases import CASES, Case
 from ..methods import registry
-from ..methods.result import Result
 from ..methods.settings import Settings
+from ..model.evaluator import Evaluator, Resources
 from ..problem.problem import Problem
 from .curves import add_grid
 from .loader import load
 from .paper_record import SAME_BETA, START_RANGE, PaperCase, PaperRecord, RandomStarts, SingleSearch
+from .peers import plain_openturns
+from .peers.host import Host
+from .peers.task import Task
 from .plan import Plan
 from .record import FORMAT, Record
 
@@ -21,6 +26,7 @@ TITLE = "A numerical comparative study on the most probable point, reproduced"
 SAMPLES = (500_000, 2_000_000, 10_000_000)
 STARTS = 20
 _REGRESSION_SAMPLES = 200_000
+_PLAIN_CALLS = 100_000
 
 
 def run_paper(
@@ -65,16 +71,17 @@ def nonlinearity(case: Case, rng: np.random.Generator) -> float:
     return round(float(residuals.var() / y.var()), 6)
 
 
-def _search_once(problem: Problem, solver: str, start: dict[str, float] | None = None) -> list[Result]:
-    return registry.run("form", problem, Settings(solver=solver, search="single", check=False, start=start))
-
-
 def _from_mean(problem: Problem) -> tuple[SingleSearch, ...]:
-    return tuple(
-        SingleSearch(solver, result.limit.threshold, result.beta, result.pf, result.calls)
-        for solver in ("abdo-rackwitz", "cobyla")
-        for result in _search_once(problem, solver)
-    )
+    """What a thin wrapper would report: OpenTURNS alone, with its defaults."""
+    searches = []
+    with Evaluator(problem.bound_model(), Resources(), "from the mean") as evaluator, closing(Host(evaluator)) as host:
+        for solver, name in (("abdo-rackwitz", "AbdoRackwitz"), ("cobyla", "Cobyla")):
+            for limit in problem.limits:
+                task = Task("form", name, limit, _PLAIN_CALLS, 0, problem.variables, problem.inputs)
+                answer = host.ask(plain_openturns.solve, task)
+                beta = None if answer.pf is None else float(-ndtri(answer.pf))
+                searches.append(SingleSearch(solver, limit.threshold, beta, answer.pf, answer.calls or 0))
+    return tuple(searches)
 
 
 def _from_random_starts(
@@ -82,7 +89,12 @@ def _from_random_starts(
 ) -> tuple[RandomStarts, ...]:
     inputs = problem.inputs
     points = inputs.to_physical(rng.uniform(-START_RANGE, START_RANGE, (starts, inputs.dimension)))
-    runs = [_search_once(problem, "both", dict(zip(inputs.names, x, strict=True))) for x in points.tolist()]
+    runs = [
+        registry.run(
+            "form", problem, Settings(search="single", check=False, start=dict(zip(inputs.names, x, strict=True)))
+        )
+        for x in points.tolist()
+    ]
     counts = []
     for index, best in enumerate(result for result in record.results if result.method == "form"):
         betas = [beta for run in runs if (beta := run[index].beta) is not None]

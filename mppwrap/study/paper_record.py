@@ -13,7 +13,7 @@ START_RANGE = 5.0
 
 @dataclass(frozen=True)
 class SingleSearch:
-    """One unchecked search from the mean at one threshold. `beta` is None if it did not converge."""
+    """One search by plain OpenTURNS from the mean at one threshold. `beta` is None if it did not converge."""
 
     solver: str
     threshold: float

@@ -74,6 +74,7 @@ def test_only_the_nonlinear_cases_depend_on_the_start(paper):
     assert [any(starts.other for starts in case.random_starts) for case in paper.cases] == [False, True, True]
     for case, betas in zip(paper.cases, GLOBAL_BETAS, strict=True):
         assert all(s.beta is None or s.beta > beta - 1e-3 for s, beta in zip(case.from_mean, betas * 2, strict=True))
+    assert paper.cases[2].from_mean[-1].pf == pytest.approx(1.175e-6, rel=1e-3)
 
 
 def test_the_verdicts_follow_the_figures(paper):

@@ -23,9 +23,9 @@ _TERMS = (
     "Apart from it and the paper's own values, every figure here was computed in this run.",
     "Nonlinearity is the share of the output's variance that the best plane leaves unexplained. MPP's error is the "
     "factor by which it is too high or too low, less 1; the typical error uses the geometric mean of those factors.",
-    "A single search is mppwrap's, with its scaling and its escape from saddles, so OpenTURNS alone may end elsewhere. "
-    f"Random starts are uniform within {START_RANGE:g} standard deviations of the mean on each axis, and use "
-    "AbdoRackwitz with Cobyla as its backup.",
+    "The searches from the mean are OpenTURNS alone, with its default settings. "
+    f"Random starts are uniform within {START_RANGE:g} standard deviations of the mean on each axis, and each is "
+    "one search of ours, by AbdoRackwitz with Cobyla as its backup.",
     "Our MCS sizes are the first samples of one stream, so they are not independent of each other.",
 )
 

@@ -68,7 +68,7 @@ def searches(case: PaperCase, index: int) -> Table:
 
     rows = [
         [word("Global search: beta"), *betas(0)],
-        [word("Next local point: beta"), *betas(1)],
+        [word("Next point found: beta"), *betas(1)],
         [word("Design points found"), *(count(len(result.design_points)) for result in case.form)],
         [word("Calls, with the check"), *(count(result.calls) for result in case.form)],
         [word("Status"), *(replace(state(result.status), numeric=True) for result in case.form)],
@@ -85,7 +85,7 @@ def searches(case: PaperCase, index: int) -> Table:
     shares = [Cell(f"{s.nearest} of {s.total}", s.nearest / s.total if s.total else None) for s in case.random_starts]
     rows.append([word("Random starts: global"), *shares])
     rows.append([word("Random starts: no point"), *(count(starts.unconverged) for starts in case.random_starts)])
-    caption = "The global search beside one search from the mean by each solver; ✓ marks the global design point."
+    caption = "Our global search beside plain OpenTURNS from the mean; ✓ marks the global design point."
     return Table(f"searches-{index}", ["Search", *_levels(case)], rows, caption)
 
 
