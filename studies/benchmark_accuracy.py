@@ -22,6 +22,7 @@ from mppwrap.methods.registry import METHODS
 FOLDER = Path(__file__).parent / "benchmarks"
 PLAIN = ("OpenTURNS FORM", "OpenTURNS FORM + importance", "OpenTURNS subset")
 SURROGATE_INPUTS = 10
+SEEDS = {"auto": 20, "directional": 1, "line": 1}
 
 
 @dataclass(frozen=True)
@@ -132,8 +133,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--set", choices=["benchmarks", "exact"], default="benchmarks")
     parser.add_argument("--method", action="append", choices=[*METHODS, *PLAIN])
-    parser.add_argument("--seeds", type=int, default=20, help="for auto")
-    parser.add_argument("--other-seeds", type=int, default=3, help="for the other methods")
+    parser.add_argument("--seeds", type=int, help="default: 20 for auto, 1 for the slow line searches, otherwise 3")
     parser.add_argument("--max-calls", type=int)
     parser.add_argument("--each", action="store_true", help="add a row for each problem")
     arguments = parser.parse_args()
@@ -146,7 +146,7 @@ def main():
     )
     with ProcessPoolExecutor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}) as pool:
         for method in arguments.method or (*METHODS, *PLAIN):
-            seeds = range(1, 1 + (arguments.seeds if method == "auto" else arguments.other_seeds))
+            seeds = range(1, 1 + (arguments.seeds or SEEDS.get(method, 3)))
             chosen = small if method == "surrogate" else names
             jobs = [pool.submit(run_one, method, name, seed, arguments.max_calls) for name in chosen for seed in seeds]
             runs = [job.result() for job in jobs]

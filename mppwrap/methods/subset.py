@@ -23,7 +23,7 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
 
     def draw(_: int) -> Array:
         descent = descend(g, chains, _LENGTH, average.complement)
-        average.least_variance = average.least_variance or descent.cov**2
+        average.least_variance = average.least_variance or (1.2 * descent.cov) ** 2
         return np.array([descent.probability])
 
     average.sample(g, draw, settings.target_cov, _LEAST, 1)

@@ -161,6 +161,9 @@ class _Run:
                 "too narrow. The output may jump or be noisy. Confirm Pf with a sampling method."
             )
             warnings.append(Notice("surrogate-disagrees", why))
+        if self.g.undefined and self.g.evaluator.model.on_error != "stop":
+            why = "The surrogate cannot map the region where calls give no output, so its interval may be too narrow."
+            warnings.append(Notice("unchecked", f"{why} Confirm Pf with a sampling method."))
         return Result(
             pf=pf,
             interval=(low, high),

@@ -122,3 +122,8 @@ def test_subset_sampling_refuses_a_stepped_output():
 def test_a_region_that_the_method_misses_is_noticed(method):
     result = mw.analyze(standard("where(b < -3.6, -1, 4 - a)"), method)
     assert result.status != "ok" or result.pf == pytest.approx(tail(3.6) + tail(4), rel=0.2)
+
+
+def test_subset_sampling_is_sound_when_a_level_falls_on_the_threshold_or_inputs_are_unused():
+    result = mw.subset(standard(f"{stats.norm.isf(0.0098)} - a", 6), target_cov=0.015, check=False)
+    assert (result.status, result.pf) == ("ok", pytest.approx(0.0098, rel=0.06))

@@ -27,6 +27,8 @@ _COMMON = 0.13
 _LEAST_FINAL = 500
 _BOUND_SAMPLES = 10_000
 _ROUNDS = 12
+#: OpenTURNS' set-up for subset sampling grows with the fourth power of the inputs.
+_SUBSET_UP_TO = 500
 
 
 class Adaptive:
@@ -140,7 +142,7 @@ class Adaptive:
 
     def _descend(self) -> None:
         """Subset sampling follows the output itself downhill: a second way to the region, and a rough estimate."""
-        if self._descended or self.g.remaining < 1500:
+        if self._descended or self.g.remaining < 1500 or self.g.dimension > _SUBSET_UP_TO:
             return
         self._descended = True
         try:

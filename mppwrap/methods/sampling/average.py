@@ -72,7 +72,7 @@ class Average:
         small = min(self.mean, 1 - self.mean)
         failing = (self.mean <= 0.5) != self.complement
         cov = max(self.cov, 1e-3)
-        factor = math.exp(min(30.0, stdtrit(max(len(self.values) - 1, 30 * (self.least_variance > 0)), 0.975) * cov))
+        factor = math.exp(min(30.0, stdtrit(max(len(self.values) - 1, 6 * (self.least_variance > 0)), 0.975) * cov))
         low, high = small / factor, min(1.0, small * factor)
         return Result(
             pf=small if failing else 1 - small,

@@ -1,5 +1,6 @@
 """One guarded run of OpenTURNS' subset sampling."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,12 +38,15 @@ def descend(g: LimitState, chains: int, length: int, complement: bool = False) -
     )
     try:
         g.together([algorithm.run])
-    except (RuntimeError, TypeError):
-        raise never from None
+    except (RuntimeError, TypeError) as error:
+        # When nearly all of the last level fails, its variance can come out negative, though the levels are sound.
+        if "variance" not in str(error):
+            raise never from None
     outputs = [np.array(algorithm.getOutputSample(step))[:, 0] for step in range(algorithm.getStepsNumber())]
     for step, (values, level) in enumerate(zip(outputs[:-1], algorithm.getThresholdPerStep(), strict=False)):
         on_level = np.array(algorithm.getInputSample(step))[np.isclose(values, level, rtol=1e-12, atol=0)]
-        if len(np.unique(on_level, axis=0)) > max(2, 0.1 * chains):
+        # A chain that moves only inputs which do not matter repeats its output too, but keeps the other inputs.
+        if min(len(np.unique(column)) for column in on_level.T) > max(2, 0.1 * chains):
             why = (
                 "The output is flat or stepped at a level of subset sampling, which makes its estimate wrong. Run auto."
             )
@@ -50,6 +54,8 @@ def descend(g: LimitState, chains: int, length: int, complement: bool = False) -
     hit = outputs[-1] < 0
     if not hit.any():
         raise never
-    result = algorithm.getResult()
     last = np.array(algorithm.getInputSample(len(outputs) - 1))
-    return Descent(result.getProbabilityEstimate(), max(result.getCoefficientOfVariation(), 1e-3), last[hit])
+    # The variance of independent samples, tripled after the first level for the correlation within chains.
+    odds = np.array([length - 1.0] * (len(outputs) - 1) + [1 / hit.mean() - 1])
+    cov = math.sqrt((3 * odds.sum() - 2 * odds[0]) / len(hit))
+    return Descent(algorithm.getProbabilityEstimatePerStep()[-1], max(cov, 1e-3), last[hit])
