@@ -50,6 +50,14 @@ def _divert_at_exit() -> None:
         os.dup2(2, 1)
 
 
+def _show(text: str) -> None:
+    """Print results. A reader that stops early, such as `head`, must not cost the report or the exit status."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _pairs(items: list[str] | None, flag: str) -> dict[str, float] | None:
     pairs = {}
     for item in items or ():
@@ -73,7 +81,7 @@ def _execute(arguments: Namespace, work: Callable[[Plan], Record], adjust: Calla
         if arguments.command == "run" and (arguments.samples or arguments.sampler) and "mcs" not in plan.methods:
             print("Note: --samples and --sampler apply only to --method mcs, which is not being run.")
         record = work(plan)
-    print(storage.to_json(record).rstrip() if arguments.json else terminal.summary(record), flush=True)
+    _show(storage.to_json(record).rstrip() if arguments.json else terminal.summary(record))
     if arguments.out:
         print(f"Report: {write_report(record, arguments.out)}", file=sys.stderr)
     return int(record.failed)
@@ -186,6 +194,6 @@ def paper(arguments: Namespace) -> int:
 
     check_folder(arguments.out)
     record = run_paper(seed=arguments.seed, workers=arguments.workers, progress=True)
-    print(storage.to_json(record) if arguments.json else paper_summary(record), flush=True)
+    _show(storage.to_json(record) if arguments.json else paper_summary(record))
     print(f"Report: {write_report(record, arguments.out)}", file=sys.stderr)
     return int(record.failed)

@@ -196,3 +196,11 @@ def test_a_crosscheck_is_printed_and_stored_and_its_report_can_be_drawn_again(ru
     Path("report/index.html").unlink()
     assert run("report report")[0] == 0
     assert "AbdoRackwitz" in Path("report/index.html").read_text("utf-8")
+
+
+def test_a_closed_pipe_does_not_cost_the_report():
+    Path("s.toml").write_text(PYTHON_STUDY)
+    Path("model.py").write_text("def g(R, S): return R - S")
+    with subprocess.Popen([*COMMAND, "run", "s.toml", "--method", "form", "--out", "o"], stdout=subprocess.PIPE) as run:
+        run.stdout.close()
+    assert (run.returncode, Path("o/index.html").exists()) == (0, True)

@@ -129,7 +129,8 @@ class Record:
         return min((r for r in self.results if r.threshold == threshold), key=_doubt, default=None)
 
 
-def _doubt(result: Result) -> tuple[bool, bool, bool, float, float]:
+def _doubt(result: Result) -> tuple[float, ...]:
     serious = any(notice.code not in ("beyond-data", "failed-calls") for notice in result.warnings)
     low, high = result.interval or (0.0, 0.0)
-    return result.pf is None, serious, result.interval is None, 1e3 if result.cov is None else result.cov, high - low
+    cov = 1e3 if result.cov is None else result.cov
+    return result.pf is None, serious, result.interval is None, result.method == "surrogate", cov, high - low
