@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from ..problem.limit import Limit
 
 Threshold = float | tuple[float, float]
+#: Warnings about the problem itself, which every method would give.
+PROBLEM_CAVEATS = ("beyond-data", "failed-calls")
 
 
 @dataclass(frozen=True)

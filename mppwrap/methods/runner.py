@@ -17,7 +17,7 @@ from ..problem.problem import Problem
 from ..runtime import quiet, seeded
 from .limit_state import LimitState
 from .result import Notice, Result
-from .search.rays import pull_in
+from .search.rays import oblique, pull_in
 from .settings import Settings
 
 Solver = Callable[[LimitState, Settings, np.random.Generator], Result]
@@ -84,7 +84,7 @@ def _judge_undefined(g: LimitState, result: Result) -> Result:
     if g.undefined is None or result.pf is None:
         return result
     with contextlib.suppress(BudgetExhausted):
-        nudge = 1e-7 * np.sin(1 + 2.4 * np.arange(g.dimension))
+        nudge = 1e-7 * oblique(g.dimension)
 
         def undefined(u: Array) -> Array:
             return np.isnan(g(u + nudge))

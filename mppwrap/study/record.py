@@ -8,7 +8,7 @@ from ..methods.questions.modes import Breakdown
 from ..methods.questions.sensitivity import Sensitivity
 from ..methods.questions.solution import Solution
 from ..methods.questions.target import Assessment
-from ..methods.result import Result, Threshold
+from ..methods.result import PROBLEM_CAVEATS, Result, Threshold
 from ..methods.sampling.tally import SampledOutput
 
 #: The version of study files and of results.json.
@@ -130,7 +130,7 @@ class Record:
 
 
 def _doubt(result: Result) -> tuple[float, ...]:
-    serious = any(notice.code not in ("beyond-data", "failed-calls") for notice in result.warnings)
+    serious = any(notice.code not in PROBLEM_CAVEATS for notice in result.warnings)
     low, high = result.interval or (0.0, 0.0)
     cov = 1e3 if result.cov is None else result.cov
     return result.pf is None, serious, result.interval is None, result.method == "surrogate", cov, high - low

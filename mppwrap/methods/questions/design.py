@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from ...errors import AnalysisError, InputError, ModelError
 from ...problem.problem import Problem
-from ..result import Notice, Result, Threshold
+from ..result import PROBLEM_CAVEATS, Notice, Result, Threshold
 from ..runner import finish
 from ..settings import Settings
 from .solution import Account, Solution, solve_and_check
@@ -143,7 +143,7 @@ def sweep_parameter(
         changed, before, share = problem.with_parameter(parameter, value), account.calls, 1 / (len(values) - index)
         try:
             result = account.run(method or "form", changed, share)
-            if method is None and any(w.code not in ("beyond-data", "failed-calls") for w in result.warnings):
+            if method is None and any(w.code not in PROBLEM_CAVEATS for w in result.warnings):
                 result = account.run("auto", changed, share)
         except AnalysisError as error:
             result = finish(

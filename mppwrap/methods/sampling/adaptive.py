@@ -10,6 +10,7 @@ from ...errors import AnalysisError, BudgetExhausted, ModelError
 from ...model.base import Array
 from ..limit_state import LimitState, fails
 from ..result import Notice, Result
+from ..runner import NEGLIGIBLE
 from ..search.approximation import describe
 from ..search.planes import paraboloid_probability, union_probability
 from .average import Average
@@ -43,9 +44,7 @@ class Adaptive:
 
     def run(self) -> Result:
         u = self._normals(max(1, round(_PILOT * self.effort)))
-        margins = self.g(u)
-        if np.isnan(margins).any() and self.g.evaluator.model.on_error == "stop":
-            raise self.g.undefined_error()
+        margins = self._plain_margins(u)
         failures = int(fails(margins).sum())
         self.steps.append(f"{failures} of {len(u)} plain random samples failed.")
         if _COMMON <= failures / len(u) <= 1 - _COMMON:
@@ -62,6 +61,13 @@ class Adaptive:
     def _normals(self, size: int) -> Array:
         return self.rng.standard_normal((size, self.g.dimension))
 
+    def _plain_margins(self, u: Array) -> Array:
+        """A plain random sample without an output lies in a region too likely to leave aside."""
+        margins = self.g(u)
+        if np.isnan(margins).any() and self.g.evaluator.model.on_error == "stop":
+            raise self.g.undefined_error()
+        return margins
+
     def _count(self, failures: int, size: int) -> Result:
         history = []
         while True:
@@ -73,9 +79,7 @@ class Adaptive:
             more = int(min(max(100, (needed - size) / 2), 50_000, self.g.remaining))
             if size >= needed or more < 1:
                 break
-            margins = self.g(self._normals(more))
-            if np.isnan(margins).any() and self.g.evaluator.model.on_error == "stop":
-                raise self.g.undefined_error()
+            margins = self._plain_margins(self._normals(more))
             failures, size = failures + int(fails(margins).sum()), size + more
         self.steps.append(f"That is common enough for plain Monte Carlo, which can miss no region: {size:,} samples.")
         if (result.cov or 0) > self.target:
@@ -109,7 +113,7 @@ class Adaptive:
             explorer.cut_short = True
         self._report_exploration()
         average = self._estimate()
-        if pool.undefined_share > 0.01 and self.g.evaluator.model.on_error == "stop":
+        if pool.undefined_share > NEGLIGIBLE and self.g.evaluator.model.on_error == "stop":
             raise self.g.undefined_error()
         result = average.result(self.target, round(_LEAST_FINAL * self.effort))
         return replace(result, design_points=describe(explorer.finder) if explorer.finder else ())

@@ -10,6 +10,7 @@ from ...errors import AnalysisError, BudgetExhausted, ModelError
 from ...model.base import Array
 from ..search.finder import Finder, relevant_radius
 from ..search.local import Point
+from ..search.planes import plane_gaps
 from ..search.rays import bisect, creep, norms, pull_in, spread_normal, unit
 from ..search.surface import Surface
 from .mixture import Gaussian, Mixture
@@ -125,11 +126,10 @@ class Explorer:
             finder.search(finder.choose_starts(safe_only=True))
 
     def _unexplained(self, u: Array, slack: float) -> Array:
-        gaps = np.min([np.full(len(u), np.inf), *(p.beta - u @ p.alpha for p in self.anchors)], axis=0)
-        return np.asarray(gaps > slack)
+        return plane_gaps(self.anchors, u) > slack
 
     def _without_gradients(self) -> None:
-        inside, idle, edges = self.pool.inside, 0, self._seeds[:0]
+        inside, idle = self.pool.inside, 0
         while idle < 2 and not self.continuum:
             self._seeds = np.unique(self._seeds[self._unexplained(self._seeds, 0.2)], axis=0)
             if not len(self._seeds):

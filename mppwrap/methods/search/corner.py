@@ -6,7 +6,7 @@ Both OpenTURNS solvers assume one smooth surface. Here each piece gets its own t
 import numpy as np
 
 from ...model.base import Array
-from .rays import norms, unit
+from .rays import norms, oblique, unit
 from .surface import Surface
 
 _ITERATIONS = 8
@@ -33,7 +33,7 @@ def find_corner(surface: Surface, visited: list[Array]) -> Array | None:
             return u
         reach = min(0.1, max(1e-3, 3 * surface.step, move / 4))
         # The nudge breaks any tie between pieces, which would hide them all from the gradient.
-        nudged = u + reach / 10 * np.sin(1 + 2.4 * np.arange(len(u)))
+        nudged = u + reach / 10 * oblique(len(u))
         if surface.value(u) > 0 and (normals @ -unit(surface.gradient(nudged))).max() < 0.9:
             visited = [*visited, nudged]
             continue

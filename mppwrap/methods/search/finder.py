@@ -12,6 +12,7 @@ from .abdo_rackwitz import abdo_rackwitz
 from .cobyla import cobyla
 from .curvature import measure_curvature
 from .local import Attempt, Point
+from .planes import plane_gaps
 from .rays import bisect, norms, spread_normal, unit
 from .surface import Surface
 
@@ -168,8 +169,7 @@ class Finder:
         return sum(1 for p in self.points if p.curvature and p.beta > 0.5 and 1 + p.beta * p.curvature.values[0] < 0.03)
 
     def gaps(self, u: Array) -> Array:
-        """How far short of every known tangent plane the points are. Negative means beyond one."""
-        return np.min([np.full(len(u), np.inf), *(p.beta - u @ p.alpha for p in self.points)], axis=0)
+        return plane_gaps(self.points, u)
 
     def unexplained(self) -> Array:
         """The unused probes that lie on the far side although no known design point says so."""

@@ -16,6 +16,11 @@ def _normals(size: int, dimension: int) -> Array:
     return np.vstack([half, -half])
 
 
+def plane_gaps(points: Sequence[Point], u: Array) -> Array:
+    """How far each row of `u` is short of every tangent plane. Negative means beyond one."""
+    return np.min([np.full(len(u), np.inf), *(p.beta - u @ p.alpha for p in points)], axis=0)
+
+
 def union_probability(points: Sequence[Point], size: int = 200_000) -> float:
     """The probability beyond at least one tangent plane, to about 0.1%.
 

@@ -19,6 +19,11 @@ def unit(u: Array) -> Array:
     return np.asarray(u / np.maximum(norms(u), 1e-300)[..., None])
 
 
+def oblique(dimension: int) -> Array:
+    """A fixed vector with no two components alike, so that a step along it leaves every axis and every tie."""
+    return np.sin(1 + 2.4 * np.arange(dimension))
+
+
 def spread_normal(rng: np.random.Generator, size: int, dimension: int) -> Array:
     """Standard normal points that fill the space evenly: a randomly shifted Sobol sequence."""
     if dimension > 20:

@@ -8,7 +8,7 @@ from ...errors import AnalysisError
 from ...model.base import Array
 from ...problem.limit import Limit
 from ..limit_state import LimitState, fails
-from .rays import unit
+from .rays import oblique, unit
 
 _LINE = np.array([0.0, 0.13, 0.31, 0.46, 0.68, 0.83, 1.0])
 _SMOOTH, _MOST_NOISE = 1e-8, 0.05
@@ -76,7 +76,7 @@ class Surface:
 
     def calibrate(self, at: Array) -> None:
         """Measure the noise of a rounded output, which would otherwise hide inputs from the gradient."""
-        direction = unit(np.sin(1 + 2.4 * np.arange(self.dimension)) + 0.3)
+        direction = unit(oblique(self.dimension) + 0.3)
         for length in (0.02, 0.3, 2.0):
             if self._measure(at, direction, length):
                 break
