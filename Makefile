@@ -11,7 +11,7 @@ paper: $(VENV)/.installed
 # Pystra takes part if it is installed in the environment.
 crosscheck: $(VENV)/.installed
 	for case in case1 case2 case3; do \
-	  $(BIN)/mppwrap crosscheck mppwrap/study/paper_cases/$$case.toml --out reports/crosscheck/$$case || exit; \
+	  $(BIN)/mppwrap crosscheck mppwrap/paper/cases/$$case.toml --out reports/crosscheck/$$case || exit; \
 	done
 
 test: $(VENV)/.installed-dev

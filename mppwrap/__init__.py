@@ -17,7 +17,7 @@ _HOMES = {
     "model.command": "Command",
     "model.system": "series parallel",
     "methods.result": "Result",
-    "methods.questions.target": "assess",
+    "questions.target": "assess",
     "errors": "MppwrapError InputError StorageError",
     "results": "Results",
     "api": "Study analyze form multi_form sorm fosm mcs importance subset directional line cross_entropy surrogate "

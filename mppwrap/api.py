@@ -53,13 +53,13 @@ class Study:
 
     def crosscheck(self, **options: Unpack[Options]) -> Results:
         """Run the study, and solve it again with other toolkits. The comparison is in `crosscheck`."""
-        from .study.crosscheck import crosscheck
+        from .peers.crosscheck import crosscheck
 
         return Results(crosscheck(self._plan.changed(**check_names(options))))
 
     def export(self) -> str:
         """The text of a plain OpenTURNS script for this problem."""
-        from .study.export import export
+        from .peers.export import export
 
         return export(self._plan)
 

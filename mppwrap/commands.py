@@ -135,7 +135,7 @@ def sensitivity(arguments: Namespace) -> int:
 
 
 def crosscheck(arguments: Namespace) -> int:
-    from .study.crosscheck import crosscheck as compare
+    from .peers.crosscheck import crosscheck as compare
 
     return _execute(arguments, lambda plan: compare(plan, plots=bool(arguments.out)), lambda plan: plan)
 
@@ -165,7 +165,7 @@ def check(arguments: Namespace) -> int:
 
 
 def export(arguments: Namespace) -> int:
-    from .study.export import export as script
+    from .peers.export import export as script
 
     with _models_print_to_stderr():
         text = script(load(arguments.study))
@@ -188,9 +188,9 @@ def report(arguments: Namespace) -> int:
 
 
 def paper(arguments: Namespace) -> int:
-    from .report.paper import paper_summary
+    from .paper.report import paper_summary
+    from .paper.run import run_paper
     from .report.write import check_folder, write_report
-    from .study.paper import run_paper
 
     check_folder(arguments.out)
     record = run_paper(seed=arguments.seed, workers=arguments.workers, progress=True)

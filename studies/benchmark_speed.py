@@ -16,7 +16,7 @@ from pathlib import Path
 
 import psutil
 
-CASE3 = str(resources.files("mppwrap.study") / "paper_cases" / "case3.toml")
+CASE3 = str(resources.files("mppwrap.paper") / "cases" / "case3.toml")
 FORMULA = "x1**3/8 + x2*x5/5 + sin(x1*x3/9) - cos(x4**2) + x3*x4/9 + sin(x5/5)"
 THRESHOLDS = [0, -1, -2, -2.5, -3, -3.5]
 

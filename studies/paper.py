@@ -3,9 +3,9 @@
 import sys
 from pathlib import Path
 
-from mppwrap.report.paper import paper_summary
+from mppwrap.paper.report import paper_summary
+from mppwrap.paper.run import run_paper
 from mppwrap.report.write import check_folder, write_report
-from mppwrap.study.paper import run_paper
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else "out/paper")

@@ -4,8 +4,8 @@ from pathlib import Path
 import mppwrap
 
 PACKAGE = Path(mppwrap.__file__).parent
-ORDER = ["version", "errors", "interrupts", "files", "runtime", "model", "cases", "problem", "methods", "study",
-         "report", "results", "api", "commands", "cli", "__main__", "__init__"]  # fmt: skip
+ORDER = ["version", "errors", "interrupts", "files", "runtime", "model", "cases", "problem", "methods", "questions",
+         "study", "peers", "report", "paper", "results", "api", "commands", "cli", "__main__", "__init__"]  # fmt: skip
 
 
 def test_imports_point_one_way():

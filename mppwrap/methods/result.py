@@ -2,7 +2,9 @@
 
 import html
 from dataclasses import dataclass, field
+from typing import Any
 
+from ..model.base import Array
 from ..problem.limit import Limit
 
 Threshold = float | tuple[float, float]
@@ -36,6 +38,19 @@ class DesignPoint:
     slope: float | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Hits:
+    """The samples that fell in the failure region or, with `complement`, outside it, as rows of standard space.
+
+    The `weights` sum to that region's probability. They are the terms of an average over `size` draws.
+    """
+
+    u: Array
+    weights: Array
+    size: int
+    complement: bool = False
+
+
 @dataclass(frozen=True)
 class Result:
     """One method's answer at one threshold. `status` is "ok", "warning" or "failed"; a failed one has no `pf`."""
@@ -62,6 +77,10 @@ class Result:
     convergence: tuple[tuple[int, float, float, float], ...] = field(default=(), repr=False)
     #: For two inputs, some of the evaluated points: rows of u1, u2 and the margin to the threshold.
     evaluated: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
+    #: The calls that no cache held already. It differs when a run is repeated, so it is left out of comparisons.
+    new_calls: int | None = field(default=None, compare=False)
+    #: The `Hits` behind a sampling estimate, for the questions that reweight them. They are not stored.
+    hits: Any = field(default=None, repr=False, compare=False, metadata={"stored": False})
 
     @property
     def limit(self) -> Limit:

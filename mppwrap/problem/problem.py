@@ -10,9 +10,9 @@ import openturns as ot
 
 from ..errors import InputError, choice, finite, suggest
 from ..model.base import POLICIES, BoundModel, Model
+from ..model.build import as_model
 from ..model.formula import Formula
-from ..model.function import OpenTurnsModel, PythonModel
-from ..model.system import System, SystemModel
+from ..model.system import SystemModel
 from .dependence import Link, make_links, matrix_entries
 from .inputs import Inputs
 from .limit import Limit, make_limits
@@ -74,7 +74,7 @@ class Problem:
         self.links: list[Link] = [
             link for names, given in entries for link in make_links(names, given, list(self.variables))
         ]
-        self.model = _as_model(model, expressions, vectorized, self.limits[0].kind)
+        self.model = as_model(model, expressions, vectorized, self.limits[0].kind)
         used = self.model.used_names(list(self.variables), list(self.constants))
         _check_conditions(self.model, self.limits)
         #: The variables and constants that the model does not read.
@@ -152,23 +152,6 @@ def _variables(given: Any) -> dict[str, Variable]:
         except InputError as error:
             raise InputError(f"variable '{name}': {error}") from None
     return variables
-
-
-def _as_model(model: Any, expressions: Mapping[str, str] | None, vectorized: bool, kind: str) -> Model:
-    if isinstance(model, System):
-        if kind == "outside":
-            raise InputError("the modes of a system fail below or above a threshold; write each side as a mode")
-        modes = {name: _as_model(mode, expressions, vectorized, kind) for name, mode in model.all_modes().items()}
-        return SystemModel(model, modes, low_fails=kind == "below")
-    if isinstance(model, Model):
-        return model
-    if isinstance(model, str):
-        return Formula(model, expressions)
-    if isinstance(model, ot.Function | ot.FunctionImplementation | ot.OpenTURNSPythonFunction):
-        return OpenTurnsModel(ot.Function(model))
-    if callable(model):
-        return PythonModel(model, vectorized)
-    raise InputError(f"the model must be a formula, a function, a Command or a system, not {model!r:.60}")
 
 
 def _check_conditions(model: Model, limits: Sequence[Limit]) -> None:

@@ -4,8 +4,8 @@ import itertools
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from ..methods.questions.target import Assessment
 from ..methods.result import Result, Threshold
+from ..questions.target import Assessment
 from ..study.record import Record
 
 #: Warnings after which a result still says where Pf lies.

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from ..methods.questions.target import Assessment
 from ..methods.result import Result, Threshold
 from ..problem.limit import Limit
+from ..questions.target import Assessment
 
 MISSING = "-"
 # Control characters, line separators, marks that reverse the direction of text, and lone surrogates.

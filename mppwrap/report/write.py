@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from ..paper.record import PaperRecord
 from ..study import storage
-from ..study.paper_record import PaperRecord
 from ..study.record import Record
 from .document import Figure, Table
 from .folder import MARKDOWN, PAGE, RESULTS, Folder
@@ -43,7 +43,7 @@ def _store(results: object, folder: Path) -> Folder:
 
 
 def _draw(record: Record | PaperRecord, target: Folder) -> Path:
-    from .paper import paper_page
+    from ..paper.report import paper_page
     from .plots.canvas import to_png
     from .render.html import to_page
     from .render.markdown import to_markdown

@@ -8,12 +8,12 @@ from typing import Any
 from ..errors import InputError, choice
 from ..methods import registry
 from ..methods.mcs import simulate
-from ..methods.questions.modes import break_down
 from ..methods.sampling.samplers import SAMPLERS
 from ..methods.search.approximation import start_point
 from ..methods.settings import Settings
 from ..model.system import SystemModel
 from ..problem.problem import Problem
+from ..questions.modes import break_down
 from .curves import add_distribution, add_grid, is_free
 from .describe import describe
 from .options import make_settings, open_settings

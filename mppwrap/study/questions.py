@@ -10,12 +10,12 @@ import numpy as np
 
 from ..errors import InputError, choice, finite, suggest, whole
 from ..methods import registry
-from ..methods.questions.design import find_design, sweep_parameter
-from ..methods.questions.inverse import check_invertible, find_threshold
-from ..methods.questions.sensitivity import check_quantiles, find_sensitivity
-from ..methods.questions.target import assess, target_beta
 from ..methods.settings import Settings
 from ..problem.problem import Problem
+from ..questions.design import find_design, sweep_parameter
+from ..questions.inverse import check_invertible, find_threshold
+from ..questions.sensitivity import check_quantiles, find_sensitivity
+from ..questions.target import assess, target_beta
 from .record import Record
 
 Spec = Mapping[str, Any]

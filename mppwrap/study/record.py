@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 
 from ..methods.output_curve import MppCurve
-from ..methods.questions.design import Sweep
-from ..methods.questions.modes import Breakdown
-from ..methods.questions.sensitivity import Sensitivity
-from ..methods.questions.solution import Solution
-from ..methods.questions.target import Assessment
 from ..methods.result import PROBLEM_CAVEATS, Result, Threshold
 from ..methods.sampling.tally import SampledOutput
+from ..questions.design import Sweep
+from ..questions.modes import Breakdown
+from ..questions.sensitivity import Sensitivity
+from ..questions.solution import Solution
+from ..questions.target import Assessment
 
 #: The version of study files and of results.json.
 FORMAT = 1

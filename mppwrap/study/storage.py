@@ -20,7 +20,8 @@ _ONLY_NUMBERS = ("quantiles", "fitted", "levels", "convergence", "evaluated")
 def to_plain(value: Any) -> Any:
     """Dictionaries, lists and numbers only, with None for NaN and infinity."""
     if dataclasses.is_dataclass(value):
-        return {field.name: to_plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        stored = [field.name for field in dataclasses.fields(value) if field.metadata.get("stored", True)]
+        return {name: to_plain(getattr(value, name)) for name in stored}
     if isinstance(value, dict):
         return {key: to_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -3,8 +3,8 @@
 import pytest
 from scipy.stats import norm
 
-from mppwrap.methods.questions.target import assess
 from mppwrap.methods.result import Notice, Result
+from mppwrap.questions.target import assess
 from mppwrap.study.record import Record
 
 

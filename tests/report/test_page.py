@@ -14,9 +14,9 @@ from matplotlib.figure import Figure as Sheet
 from scipy.stats import norm
 
 import mppwrap as mw
-from mppwrap.methods.questions.modes import Breakdown, Mode
 from mppwrap.methods.result import DesignPoint
 from mppwrap.methods.sampling.tally import SampledOutput
+from mppwrap.questions.modes import Breakdown, Mode
 from mppwrap.report import terminal
 from mppwrap.report.document import Figure
 from mppwrap.report.frame import to_frame

@@ -2,10 +2,10 @@
 
 import pytest
 
-from mppwrap.methods.questions.solution import Solution
+from mppwrap.peers.agreement import MISSED
+from mppwrap.questions.solution import Solution
 from mppwrap.report.sections.verdict import opening
 from mppwrap.report.text import deviation, number, probability
-from mppwrap.study.agreement import MISSED
 from mppwrap.study.record import Comparison
 
 

@@ -14,10 +14,10 @@ import mppwrap as mw
 from mppwrap.methods.limit_state import LimitState
 from mppwrap.methods.result import Result
 from mppwrap.model.evaluator import Evaluator, Resources
-from mppwrap.study.agreement import compare
-from mppwrap.study.peers import plain_pystra
-from mppwrap.study.peers.host import Host
-from mppwrap.study.peers.task import Answer, Task
+from mppwrap.peers import plain_pystra
+from mppwrap.peers.agreement import compare
+from mppwrap.peers.host import Host
+from mppwrap.peers.task import Answer, Task
 
 STANDARD = {"a": mw.normal(mean=0, std=1), "b": mw.normal(mean=0, std=1)}
 LINEAR = mw.Problem("0.6*a + 0.8*b", STANDARD, above=2)

@@ -11,12 +11,12 @@ from scipy.stats import binom, binomtest, poisson
 
 from mppwrap.cases import CASES
 from mppwrap.model.evaluator import Evaluator, Resources
-from mppwrap.report.paper import paper_summary
-from mppwrap.report.paper.agreement import pairs, within_rounding, within_sampling_error
-from mppwrap.report.paper.claims import judge
+from mppwrap.paper.report import paper_summary
+from mppwrap.paper.report.agreement import pairs, within_rounding, within_sampling_error
+from mppwrap.paper.report.claims import judge
+from mppwrap.paper.run import run_paper
 from mppwrap.report.write import redraw
 from mppwrap.study.loader import load
-from mppwrap.study.paper import run_paper
 from mppwrap.study.storage import to_json
 
 SAMPLES = 500_000
@@ -35,7 +35,7 @@ def paper():
 
 @pytest.mark.parametrize("name", CASES)
 def test_each_python_function_is_the_formula_of_its_case_file(name):
-    problem = load(resources.files("mppwrap.study") / "paper_cases" / f"{name}.toml").problem
+    problem = load(resources.files("mppwrap.paper") / "cases" / f"{name}.toml").problem
     x = np.random.default_rng(0).normal(1, 2, (50, problem.inputs.dimension))
     with Evaluator(problem.bound_model(), Resources(), "test") as evaluator:
         assert np.ravel(CASES[name].function(x)) == pytest.approx(evaluator(x).values)

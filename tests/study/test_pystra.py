@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import mppwrap as mw
-from mppwrap.study.peers import plain_pystra
+from mppwrap.peers import plain_pystra
 
 pytestmark = pytest.mark.skipif(
     not plain_pystra.version().startswith("2."), reason="needs Pystra 2, an optional extra for Python 3.12"

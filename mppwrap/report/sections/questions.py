@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from ...methods.questions.solution import Solution
+from ...questions.solution import Solution
 from ...study.record import Record
 from ..document import Block, Cell, Table, chance, count, fixed, interval, percent, quantity, section, state, word
 from ..plots import parameters

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from ...methods.questions.solution import Solution
-from ...methods.questions.target import Assessment
 from ...methods.result import Result
-from ...study.agreement import MISSED
+from ...peers.agreement import MISSED
+from ...questions.solution import Solution
+from ...questions.target import Assessment
 from ...study.record import Record
 from ..document import TONES, Block, Callout, Table, Tone, fixed, interval, state, word
 from ..finding import Finding, findings, is_bound

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from ...errors import AnalysisError, InputError
-from ...model.base import Array
-from ...model.evaluator import Evaluator
-from ...problem.limit import Limit
-from ...problem.problem import Problem
-from ...runtime import quiet
-from ..limit_state import LimitState
-from ..search.finder import Finder
-from ..search.rays import norms, unit
-from ..search.surface import Surface
-from ..settings import Settings
+from ..errors import AnalysisError, InputError
+from ..methods.limit_state import LimitState
+from ..methods.search.finder import Finder
+from ..methods.search.rays import norms, unit
+from ..methods.search.surface import Surface
+from ..methods.settings import Settings
+from ..model.base import Array
+from ..model.evaluator import Evaluator
+from ..problem.limit import Limit
+from ..problem.problem import Problem
+from ..runtime import quiet
 from .solution import Account, Solution, solve_and_check
 
 _STARTS, _ITERATIONS = 8, 50

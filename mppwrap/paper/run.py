@@ -12,15 +12,15 @@ from ..cases import CASES, Case
 from ..methods import registry
 from ..methods.settings import Settings
 from ..model.evaluator import Evaluator, Resources
+from ..peers import plain_openturns
+from ..peers.host import Host
+from ..peers.task import Task
 from ..problem.problem import Problem
-from .curves import add_grid
-from .loader import load
-from .paper_record import SAME_BETA, START_RANGE, PaperCase, PaperRecord, RandomStarts, SingleSearch
-from .peers import plain_openturns
-from .peers.host import Host
-from .peers.task import Task
-from .plan import Plan
-from .record import FORMAT, Record
+from ..study.curves import add_grid
+from ..study.loader import load
+from ..study.plan import Plan
+from ..study.record import FORMAT, Record
+from .record import SAME_BETA, START_RANGE, PaperCase, PaperRecord, RandomStarts, SingleSearch
 
 TITLE = "A numerical comparative study on the most probable point, reproduced"
 SAMPLES = (500_000, 2_000_000, 10_000_000)
@@ -41,7 +41,7 @@ def run_paper(
     options = {"seed": seed, "workers": workers, "progress": progress, "samples": samples}
     cases = []
     for index, (name, case) in enumerate(CASES.items()):
-        with resources.as_file(resources.files(__package__) / "paper_cases" / f"{name}.toml") as path:
+        with resources.as_file(resources.files(__package__) / "cases" / f"{name}.toml") as path:
             printed = load(path)
         thresholds = [limit.threshold for limit in printed.problem.limits]
         problem = Problem(case.function, case.distribution, below=thresholds, title=printed.problem.title)

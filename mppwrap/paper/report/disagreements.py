@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from scipy.special import ndtr
 
-from ...study.paper_record import PaperCase
-from ..document import Callout
-from ..text import listed, number, probability
+from ...report.document import Callout
+from ...report.text import listed, number, probability
+from ..record import PaperCase
 from .agreement import DIGITS, Pair, pairs, score, within_sampling_error
 
 #: A reference has so many digits that it counts as a run of this size.

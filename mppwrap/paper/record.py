@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..methods.result import Result
-from .record import Record, Reference
+from ..study.record import Record, Reference
 
 #: Two searches whose betas are closer than this have found the same point.
 SAME_BETA = 1e-3

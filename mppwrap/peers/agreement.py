@@ -10,8 +10,8 @@ from ..errors import AnalysisError
 from ..methods.limit_state import LimitState
 from ..methods.result import Result
 from ..methods.sampling.binomial import exact_interval
-from .peers.task import Answer
-from .record import Comparison
+from ..study.record import Comparison
+from .task import Answer
 
 BETA_TOLERANCE = {"form": 0.01, "sorm": 0.02}
 _LEVEL = 0.999

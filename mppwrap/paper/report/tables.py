@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...methods.result import Result
-from ...study.paper_record import PaperCase
-from ..document import Cell, Table, chance, count, fixed, interval, percent, quantity, relative, state, word
-from ..text import MISSING, listed, number
+from ...report.document import Cell, Table, chance, count, fixed, interval, percent, quantity, relative, state, word
+from ...report.text import MISSING, listed, number
+from ..record import PaperCase
 from . import measures
 from .agreement import DIGITS, Pair, pairs, score
 

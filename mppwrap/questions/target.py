@@ -5,8 +5,8 @@ from typing import Any
 
 from scipy.special import ndtr, ndtri
 
-from ...errors import InputError, finite
-from ..result import Result, Threshold
+from ..errors import InputError, finite
+from ..methods.result import Result, Threshold
 
 #: Warnings after which the interval, or the checked approximation, still holds.
 _STILL_VALID = {"no-failures", "all-failed", "imprecise", "failed-calls", "beyond-data"}

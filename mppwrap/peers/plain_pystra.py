@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...problem.marginal import ScipyMarginal
-from ...problem.variable import Variable
+from ..problem.marginal import ScipyMarginal
+from ..problem.variable import Variable
 from .task import Answer, Outputs, Peer, Task, Unsupported
 
 _CLASSES = {"normal": "Normal", "lognormal": "Lognormal", "uniform": "Uniform", "gumbel": "Gumbel",

@@ -16,8 +16,8 @@ from typing import Any
 
 import cloudpickle
 
-from ...errors import AnalysisError, BudgetExhausted
-from ...model.evaluator import Evaluator
+from ..errors import AnalysisError, BudgetExhausted
+from ..model.evaluator import Evaluator
 from .task import Answer, Solve, Task
 
 #: The seconds that a peer may spend on one row, not counting the model's time.

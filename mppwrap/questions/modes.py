@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from ...errors import AnalysisError
-from ...model.system import System, SystemModel
-from ...problem.problem import Problem
-from ..result import Notice, Result, Threshold
-from ..settings import Settings
+from ..errors import AnalysisError
+from ..methods.result import Notice, Result, Threshold
+from ..methods.settings import Settings
+from ..model.system import System, SystemModel
+from ..problem.problem import Problem
 from .solution import Account
 
 

@@ -5,8 +5,8 @@ import pickle
 import sys
 from typing import Any
 
-from ...model.base import Array
-from ...runtime import reason
+from ..model.base import Array
+from ..runtime import reason
 from .task import Answer, Unsupported
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import InputError, finite, suggest
-from ...problem.dependence import Dependence
-from ...problem.marginal import Marginal
-from ...problem.problem import Problem
-from ..result import DesignPoint, Notice, Result, Threshold
+from ..errors import InputError, finite, suggest
+from ..methods.result import DesignPoint, Notice, Result, Threshold
+from ..problem.dependence import Dependence
+from ..problem.marginal import Marginal
+from ..problem.problem import Problem
 
 _STEP = 1e-4
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from ...study.paper_record import START_RANGE, PaperCase, PaperRecord
-from ..document import TONES, Block, Callout, Code, Heading, Items, Paragraph, Table, section, state, word
-from ..sections.inputs import provenance
-from ..terminal import render
-from ..text import listed
+from ...report.document import TONES, Block, Callout, Code, Heading, Items, Paragraph, Table, section, state, word
+from ...report.sections.inputs import provenance
+from ...report.terminal import render
+from ...report.text import listed
+from ..record import START_RANGE, PaperCase, PaperRecord
 from . import figures, tables
 from .agreement import RULES, pairs, score
 from .claims import Claim, judge

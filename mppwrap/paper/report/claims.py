@@ -5,9 +5,9 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ...study.paper_record import PaperCase
-from ..finding import APPROXIMATION_FACTOR
-from ..text import deviation, listed, number
+from ...report.finding import APPROXIMATION_FACTOR
+from ...report.text import deviation, listed, number
+from ..record import PaperCase
 from . import measures
 
 #: Below this Pf a threshold is in the tail.

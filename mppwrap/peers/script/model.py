@@ -12,7 +12,7 @@ from ...model.parser import COMPARISONS, Step, canonical
 from ...model.source import FileFunction, local_imports
 from ...model.system import System, SystemModel
 from ...problem.problem import Problem
-from ..loaded import LoadedOpenTurnsModel
+from ...study.loaded import LoadedOpenTurnsModel
 from .names import Names
 
 _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5)

@@ -7,11 +7,11 @@ from typing import Any
 
 from scipy.special import log_ndtr, ndtr
 
-from ...errors import AnalysisError, BudgetExhausted
-from ...problem.problem import Problem
-from .. import registry
-from ..result import Notice, Result, Threshold
-from ..settings import Settings
+from ..errors import AnalysisError, BudgetExhausted
+from ..methods import registry
+from ..methods.result import Notice, Result, Threshold
+from ..methods.settings import Settings
+from ..problem.problem import Problem
 
 _CORRECTIONS = 5
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ...study.paper_record import PaperCase
-from ..document import Figure
-from ..finding import findings
-from ..plots.distribution import draw_cdf, draw_pdf, draw_tail
-from ..plots.plane import draw_plane
-from ..plots.style import BLUE, GREEN, GREY, RED, SERIES, legend
-from ..text import number
+from ...report.document import Figure
+from ...report.finding import findings
+from ...report.plots.distribution import draw_cdf, draw_pdf, draw_tail
+from ...report.plots.plane import draw_plane
+from ...report.plots.style import BLUE, GREEN, GREY, RED, SERIES, legend
+from ...report.text import number
+from ..record import PaperCase
 from . import measures
 from .agreement import pairs
 

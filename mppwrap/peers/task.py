@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from ...model.base import Array
-from ...problem.inputs import Inputs
-from ...problem.limit import Limit
-from ...problem.variable import Variable
+from ..model.base import Array
+from ..problem.inputs import Inputs
+from ..problem.limit import Limit
+from ..problem.variable import Variable
 
 #: The model's output at each row of physical values.
 Outputs = Callable[[Array], Array]

@@ -3,7 +3,7 @@
 from ..errors import InputError
 from ..problem.limit import Limit
 from ..runtime import quiet
-from .plan import Plan
+from ..study.plan import Plan
 from .script.distribution import DistributionSource
 from .script.model import ModelSource
 

@@ -13,22 +13,22 @@ import numpy as np
 from ..errors import AnalysisError
 from ..methods import registry
 from ..methods.limit_state import LimitState
-from ..methods.questions.sensitivity import Sensitivity
-from ..methods.questions.target import assess
 from ..methods.result import Notice, Result
 from ..methods.settings import Settings
 from ..model.evaluator import Evaluator
 from ..problem.limit import Limit
 from ..problem.problem import Problem
+from ..questions.sensitivity import Sensitivity
+from ..questions.target import assess
 from ..runtime import quiet
+from ..study.curves import is_free
+from ..study.options import open_settings
+from ..study.plan import Plan
+from ..study.record import Comparison, Record
+from . import plain_openturns, plain_pystra
 from .agreement import EVIDENCE_CALLS, MISSED, compare
-from .curves import is_free
-from .options import open_settings
-from .peers import plain_openturns, plain_pystra
-from .peers.host import Host
-from .peers.task import Answer, Peer, Task
-from .plan import Plan
-from .record import Comparison, Record
+from .host import Host
+from .task import Answer, Peer, Task
 
 _Doubted = TypeVar("_Doubted", Result, Sensitivity)
 _APPROXIMATIONS = ("form", "multi-form", "sorm", "fosm")

@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ...errors import AnalysisError, InputError, ModelError
-from ...problem.problem import Problem
-from ..result import PROBLEM_CAVEATS, Notice, Result, Threshold
-from ..runner import finish
-from ..settings import Settings
+from ..errors import AnalysisError, InputError, ModelError
+from ..methods.result import PROBLEM_CAVEATS, Notice, Result, Threshold
+from ..methods.runner import finish
+from ..methods.settings import Settings
+from ..problem.problem import Problem
 from .solution import Account, Solution, solve_and_check
 
 #: Stands for the beta of a design that never, or always, fails.

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ...study.paper_record import SAME_BETA, PaperCase
-from ..plots.distribution import histogram
+from ...report.plots.distribution import histogram
+from ..record import SAME_BETA, PaperCase
 
 
 def ratios(case: PaperCase) -> list[float]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from scipy.special import bdtr
 
 from ...methods.result import Result
-from ...study.paper_record import PaperCase
 from ...study.record import Reference
+from ..record import PaperCase
 
 #: The significant digits of the paper's tables.
 DIGITS = 5

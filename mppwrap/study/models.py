@@ -1,0 +1,101 @@
+"""The model of a study file: a formula, a function, a command or a system of them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..errors import InputError, choice
+from ..model.base import POLICIES, Model
+from ..model.command import Command
+from ..model.formula import Formula
+from ..model.function import PythonModel
+from ..model.source import FileFunction
+from ..model.system import System
+from ..problem.variable import Variable
+from . import schema
+from .document import Document, Key
+from .loaded import LoadedOpenTurnsModel
+from .paths import study_path
+from .systems import parse_system
+
+_KEYS_OF = {
+    "formula": set(),
+    "system": set(),
+    "python": {"vectorized", "depends"},
+    "command": {"templates", "files", "depends", "output", "timeout", "retries", "workdir"},
+}
+
+
+def load_model(
+    document: Document, file: schema.StudyFile, folder: Path, variables: Mapping[str, Variable]
+) -> Model | System:
+    with document.at("expressions"):
+        Formula("0", file.expressions).used_names(list(variables), list(file.constants))
+
+    def build(source: schema.Source, *keys: Key) -> Model:
+        with document.at(*keys, *({"formula", "python", "command"} & source.model_fields_set)):
+            model = _model(source, file.expressions, folder)
+            model.used_names(list(variables), list(file.constants))
+        return model
+
+    model: Model | System
+    with document.at("model"):
+        _check_kind(file.model)
+        choice(file.model.on_error, POLICIES, "on_error")
+        if bool(file.modes) != (file.model.system is not None):
+            raise InputError('[modes] and system go together, as in system = "series(bending, shear)"')
+        sources = [file.model]
+        if file.model.system is None:
+            model = build(file.model, "model")
+    if file.model.system is not None:
+        modes = {}
+        for name, spec in file.modes.items():
+            source = document.validate(
+                schema.Source, {"formula": spec} if isinstance(spec, str) else spec, "modes", name
+            )
+            with document.at("modes", name):
+                _check_kind(source)
+            modes[name] = build(source, "modes", name)
+            sources.append(source)  # type: ignore[arg-type]
+        with document.at("model", "system"):
+            model = parse_system(file.model.system, modes)
+    if file.expressions and not any(source.formula for source in sources):
+        raise document.error(("expressions",), "only a formula can use expressions")
+    return model
+
+
+def _check_kind(source: schema.Source) -> None:
+    given = source.model_fields_set
+    kinds = [kind for kind in _KEYS_OF if kind in given]
+    if len(kinds) != 1:
+        raise InputError(f"give exactly one of {', '.join(k for k in _KEYS_OF if k in type(source).model_fields)}")
+    if stray := given - _KEYS_OF[kinds[0]] - {kinds[0], "on_error"}:
+        raise InputError(f"the key '{min(stray)}' does not go with {kinds[0]}")
+
+
+def _model(source: schema.Source, expressions: Mapping[str, str], folder: Path) -> Model:
+    if source.formula is not None:
+        return Formula(source.formula, expressions)
+    depends = [study_path(folder, path) for path in source.depends]
+    if missing := [path for path in depends if not path.exists()]:
+        raise InputError(f"depends names {missing[0]}, which does not exist")
+    if source.python is not None:
+        file, _, name = source.python.rpartition(":")
+        if not file or not name.isidentifier():
+            raise InputError('python must name a file and a function, as in "model.py:g"')
+        function = FileFunction(study_path(folder, file), name)
+        if hasattr(function.function, "getInputDimension"):
+            return LoadedOpenTurnsModel(function.function, function.path, name)
+        return PythonModel(function, source.vectorized, depends)
+    if source.output.file is not None:
+        study_path(folder, source.output.file)
+    return Command(
+        source.command or [],
+        templates={name: study_path(folder, path) for name, path in source.templates.items()},
+        files=[study_path(folder, path) for path in source.files],
+        depends=depends,
+        timeout=source.timeout,
+        retries=source.retries,
+        workdir=None if source.workdir is None else study_path(folder, source.workdir),
+        base=folder,
+        **source.output.model_dump(by_alias=True),
+    )
