@@ -26,6 +26,10 @@ class Settings:
     start: Mapping[str, float] | None = None
     check: bool = True
     batch: int = 4
+    #: "few" or "many". None leaves it to the kind of model and the time that a call takes.
+    spend: str | None = None
+    #: Whether to learn from this run's own calls alone.
+    fresh: bool = False
     resources: Resources = field(default_factory=Resources)
 
     def __post_init__(self) -> None:
@@ -34,8 +38,9 @@ class Settings:
             raise InputError("samples needs at least one size")
         if not 0 < finite(self.target_cov, "target_cov") < 1:
             raise InputError(f"target_cov is a fraction between 0 and 1, such as 0.05, not {self.target_cov}")
-        if not isinstance(self.check, bool):
-            raise InputError("check must be true or false")
+        for name in ("check", "fresh"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false")
         if not isinstance(self.start or {}, Mapping):
             raise InputError("start must map names of variables to values")
         checked = {
@@ -46,6 +51,7 @@ class Settings:
             "solver": choice(self.solver, SOLVERS, "solver"),
             "search": choice(self.search, ("global", "single"), "search"),
             "batch": whole(self.batch, "batch", 1, 100),
+            "spend": None if self.spend is None else choice(self.spend, ("few", "many"), "spend"),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
