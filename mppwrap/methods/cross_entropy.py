@@ -46,7 +46,7 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
 
     def draw(count: int) -> Array:
         u = mixture.place(rng.standard_normal((count, g.dimension)), rng)
-        return np.exp(-mixture.log_ratio(u)) * (fails(g(u)) != complement)
+        return average.keep(u, np.exp(-mixture.log_ratio(u)) * (fails(g(u)) != complement))
 
     average = Average(complement)
     average.sample(g, draw, settings.target_cov, _LEAST, 250)

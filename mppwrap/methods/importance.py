@@ -39,7 +39,7 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
         inner, weights = ot.ImportanceSamplingExperiment(ot.Normal(len(basis)), proposal, size).generateWithWeights()
         u = rng.standard_normal((size, g.dimension))
         u += (np.array(inner) - u @ basis.T) @ basis
-        return np.array(weights) * (fails(g(u)) != complement)
+        return average.keep(u, np.array(weights) * (fails(g(u)) != complement))
 
     average = Average(complement)
     average.sample(

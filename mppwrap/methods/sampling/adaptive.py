@@ -16,6 +16,7 @@ from ..search.planes import paraboloid_probability, union_probability
 from .average import Average
 from .binomial import counted
 from .evidence import Witness, conflict, plain_witness
+from .hits import HitLog, room
 from .levels import descend
 from .mixture import Gaussian, Mixture
 from .pool import Pool, effective_size
@@ -32,6 +33,11 @@ _ROUNDS = 12
 _SUBSET_UP_TO = 500
 
 
+def estimate(g: LimitState, target_cov: float, rng: np.random.Generator, known: Array | None = None) -> Result:
+    """The probability of failure. `known` holds rows that are believed to lie in the rare region."""
+    return Adaptive(g, target_cov, rng).run(known)
+
+
 class Adaptive:
     def __init__(self, g: LimitState, target: float, rng: np.random.Generator) -> None:
         self.g, self.target, self.rng = g, target, rng
@@ -42,18 +48,20 @@ class Adaptive:
         self.plain = Mixture([Gaussian.round(np.zeros(g.dimension))])
         self._descended = False
 
-    def run(self) -> Result:
+    def run(self, known: Array | None = None) -> Result:
         u = self._normals(max(1, round(_PILOT * self.effort)))
         margins = self._plain_margins(u)
         failures = int(fails(margins).sum())
         self.steps.append(f"{failures} of {len(u)} plain random samples failed.")
         if _COMMON <= failures / len(u) <= 1 - _COMMON:
-            result = self._count(failures, len(u))
+            result = self._count(u, fails(margins))
         else:
             self.pool = Pool(self.g, complement=failures > len(u) / 2)
             self.pool.add(self.plain, u, margins)
             self.explorer = Explorer(self.pool, self.rng, self.effort)
             self.explorer.note(u, margins)
+            if known is not None and len(known) and self.g.remaining > 40:
+                self.explorer.suggest(known[:20][self.pool.inside(known[:20])])
             self.proposal = Proposal(self.pool)
             result = self._rare(len(u))
         return replace(result, steps=tuple(self.steps), warnings=(*result.warnings, *self.notices))
@@ -68,8 +76,10 @@ class Adaptive:
             raise self.g.undefined_error()
         return margins
 
-    def _count(self, failures: int, size: int) -> Result:
-        history = []
+    def _count(self, u: Array, failed: Array) -> Result:
+        history, log = [], HitLog(room(self.g.dimension))
+        log.add(0, u, failed)
+        failures, size = int(failed.sum()), len(u)
         while True:
             result = counted(failures, size)
             assert result.pf is not None and result.interval
@@ -79,13 +89,14 @@ class Adaptive:
             more = int(min(max(100, (needed - size) / 2), 50_000, self.g.remaining))
             if size >= needed or more < 1:
                 break
-            margins = self._plain_margins(self._normals(more))
+            margins = self._plain_margins(u := self._normals(more))
+            log.add(size, u, fails(margins))
             failures, size = failures + int(fails(margins).sum()), size + more
         self.steps.append(f"That is common enough for plain Monte Carlo, which can miss no region: {size:,} samples.")
         if (result.cov or 0) > self.target:
             why = f"The budget ran out at a CoV of {result.cov:.1%}, for a target of {self.target:.1%}."
             self.notices.append(Notice("budget-exhausted", f"{why} Raise max_calls."))
-        return replace(result, samples=None, convergence=tuple(history))
+        return replace(result, samples=None, convergence=tuple(history), hits=log.hits(size, failures / size, False))
 
     def _rare(self, pilot: int) -> Result:
         pool, explorer, proposal = self.pool, self.explorer, self.proposal
@@ -160,9 +171,10 @@ class Adaptive:
         self.explorer.suggest(descent.hits[:: max(1, len(descent.hits) // 12)])
         self.proposal.add_cloud(descent.hits)
 
-    def _draw(self, mixture: Mixture, size: int) -> Array:
+    def _draw(self, mixture: Mixture, size: int, average: Average | None = None) -> Array:
         u = mixture.place(self._normals(size), self.rng)
-        return self.pool.add(mixture, u, self.g(u))
+        estimates = self.pool.add(mixture, u, self.g(u))
+        return average.keep(u, estimates) if average else estimates
 
     def _adapt(self) -> None:
         """Sample and refit until the proposal is good, or further rounds cost more than they save."""
@@ -196,7 +208,7 @@ class Adaptive:
                 return may_retry and variance > 20 * 3**attempt and len(average.values) >= 1000 * 2**attempt
 
             least = max(2, round(_LEAST_FINAL * self.effort))
-            average.sample(self.g, lambda size, q=mixture: self._draw(q, size), self.target, least, 100, poor)  # type: ignore[misc]
+            average.sample(self.g, lambda size, q=mixture, a=average: self._draw(q, size, a), self.target, least, 100, poor)  # type: ignore[misc]
             if not (poor() and not average.reached(self.target)):
                 doubts = self._check(average) if average.cov < math.inf else []
                 if not (doubts and may_retry and attempt == 0):

@@ -11,6 +11,7 @@ from ...errors import AnalysisError, BudgetExhausted
 from ...model.base import Array
 from ..limit_state import LimitState
 from ..result import Notice, Result
+from .hits import HitLog, room
 
 
 class Average:
@@ -22,6 +23,8 @@ class Average:
         self.history: list[tuple[int, float, float, float]] = []
         #: A least relative variance for one estimate, for when there are too few to measure it well.
         self.least_variance = 0.0
+        self._log: HitLog | None = None
+        self._draws = 0
 
     @property
     def mean(self) -> float:
@@ -49,6 +52,13 @@ class Average:
             result = self._estimate()
             assert result.pf is not None and result.interval
             self.history.append((calls, result.pf, *result.interval))
+
+    def keep(self, u: Array, weights: Array) -> Array:
+        """Note the points of some draws, so that the result has its hits. Returns the weights."""
+        self._log = self._log or HitLog(room(u.shape[1]))
+        self._log.add(self._draws, u, weights)
+        self._draws += len(u)
+        return weights
 
     def sample(
         self, g: LimitState, draw: Callable[[int], Array], target: float, least: int, step: int,
@@ -100,4 +110,5 @@ class Average:
             cov=found.cov,
             warnings=tuple(notices),
             convergence=tuple(self.history[:: math.ceil(len(self.history) / 60)][:-1] + self.history[-1:]),
+            hits=self._log.hits(self._draws, self.mean, self.complement) if self._log else None,
         )

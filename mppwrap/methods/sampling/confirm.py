@@ -12,7 +12,7 @@ from ...errors import AnalysisError, ModelError
 from ..limit_state import LimitState
 from ..result import Notice, Result
 from ..settings import Settings
-from .adaptive import Adaptive
+from .adaptive import estimate
 
 _TARGET = 0.07
 _LEAST_CALLS = 1200
@@ -24,7 +24,7 @@ def confirm(result: Result, g: LimitState, settings: Settings, rng: np.random.Ge
         return result
     before, other = g.calls, None
     try:
-        other = Adaptive(g, _TARGET, rng).run() if g.remaining >= _LEAST_CALLS else None
+        other = estimate(g, _TARGET, rng) if g.remaining >= _LEAST_CALLS else None
     except ModelError:
         raise
     except AnalysisError:
