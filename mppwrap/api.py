@@ -8,10 +8,21 @@ from typing import Any, Unpack
 from .errors import InputError
 from .model.system import SystemModel
 from .problem.problem import Problem
+from .questions.question import Spec
+from .questions.registry import questions
 from .results import Results
 from .study.options import Options, check_names
 from .study.plan import Plan
-from .study.questions import Spec
+
+
+class StudyOptions(Options, total=False):
+    """The options, and for editors the questions that have a table."""
+
+    target: Spec | None
+    inverse: Spec | None
+    design: Spec | None
+    sweep: Spec | None
+    sensitivity: Spec | None
 
 
 class Study:
@@ -22,17 +33,15 @@ class Study:
         problem: Problem,
         methods: Sequence[str] = ("auto",),
         *,
-        target: Spec | None = None,
-        inverse: Spec | None = None,
-        design: Spec | None = None,
-        sweep: Spec | None = None,
-        sensitivity: Spec | None = None,
         distribution: bool | None = None,
-        **options: Unpack[Options],
+        **options: Unpack[StudyOptions],
     ) -> None:
-        asked = {"target": target, "inverse": inverse, "design": design, "sweep": sweep, "sensitivity": sensitivity}
-        questions = {kind: spec for kind, spec in asked.items() if spec is not None}
-        self._plan = Plan(problem, methods, options=options, questions=questions, distribution=distribution)
+        rest: dict[str, Any] = dict(options)
+        tables = {name: rest.pop(name, None) for name, question in questions().items() if question.keys is not None}
+        asked = {name: table for name, table in tables.items() if table is not None}
+        self._plan = Plan(
+            problem, methods, options=check_names(rest, tables), questions=asked, distribution=distribution
+        )
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Study":
@@ -73,7 +82,7 @@ def analyze(problem: Problem, method: str = "auto", **options: Unpack[Options]) 
     Returns a `Result`, or `Results` for several thresholds or sample sizes. An analysis that cannot give a
     probability returns a result with status "failed"; only bad input raises an error.
     """
-    record = Plan(problem, [method], options=options).run(plots=False, modes=False)
+    record = Plan(problem, [method], options=options).run(plots=False, unasked=False)
     return record.results[0] if len(record.results) == 1 else Results(record)
 
 
@@ -143,5 +152,5 @@ def modes(problem: Problem, **options: Unpack[Options]) -> Any:
     plan = Plan(problem, options=options)
     if not isinstance(problem.model, SystemModel):
         raise InputError("the problem has no failure modes; build its model with series or parallel")
-    record = plan.run(plots=False)
-    return record.modes[0] if len(record.modes) == 1 else record.modes
+    answers = questions()["modes"].answers(plan.run(plots=False))
+    return answers[0] if len(answers) == 1 else answers

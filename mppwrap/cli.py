@@ -12,6 +12,7 @@ from typing import Any
 
 from .errors import InputError, MppwrapError
 from .interrupts import mask_interrupts
+from .questions import registry
 from .version import __version__
 
 _METHODS = "auto form multi-form sorm fosm mcs importance subset directional line cross-entropy surrogate"
@@ -27,6 +28,7 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("study", type=Path, help="the study file; one with python or command runs code")
     add("--seed", type=number, metavar="N")
+    add("--spend", metavar="few|many", help="few learns the model, many samples it (default: by the model's cost)")
     add("--max-calls", type=number, metavar="N", help="the most model calls for each method or question")
     add("--target-cov", type=float, metavar="X", help="the coefficient of variation to sample to (default 0.05)")
     add("--samples", type=number, metavar="N", action="append", help="samples for mcs; repeat to report several sizes")
@@ -40,14 +42,25 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run the calls on this Dask scheduler")
     add("--cache", type=Path, metavar="DIR", help="keep each call here, to resume from (default for commands)")
     add("--no-cache", dest="cache", action="store_false", default=None, help="keep no calls")
+    add("--fresh", action="store_true", default=None, help="ignore the calls of earlier runs")
     add("--out", type=Path, metavar="DIR", help="write the report here")
     add("--json", action="store_true", help="print JSON instead of tables")
 
 
-def _target_options(parser: argparse.ArgumentParser, prefix: str = "") -> None:
-    group = parser.add_mutually_exclusive_group()
-    group.add_argument(f"--{prefix}beta", dest="beta", type=float, metavar="X", help="the target reliability index")
-    group.add_argument(f"--{prefix}pf", dest="pf", type=float, metavar="P", help="the target probability of failure")
+def _key_options(parser: argparse.ArgumentParser, keys: dict[str, tuple[str, str]], prefix: str = "") -> None:
+    """A flag for each key of a question."""
+    kinds: dict[str, dict[str, Any]] = {
+        "text": {"metavar": "NAME"},
+        "number": {"metavar": "X", "type": number},
+        "numbers": {"metavar": "X", "type": float, "nargs": "+"},
+        "range": {"metavar": ("LOW", "HIGH"), "type": float, "nargs": 2},
+        "pairs": {"metavar": "NAME=VALUE", "action": "append"},
+    }
+    targets = parser.add_mutually_exclusive_group() if "beta" in keys else parser
+    for key, (kind, summary) in keys.items():
+        if kind:
+            add = (targets if key in ("beta", "pf") else parser).add_argument
+            add(f"--{prefix}{key.replace('_', '-')}", dest=f"key_{key}", help=summary, **kinds[kind])
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -72,20 +85,10 @@ def make_parser() -> argparse.ArgumentParser:
     )
     command("check", "validate a study and evaluate its model once").add_argument("study", type=Path)
     run = command("run", "run a study", runs=True)
-    _target_options(run, "target-")
-    _target_options(command("inverse", "find the threshold that has a given beta or Pf", runs=True))
-    design = command("design", "find the value of a parameter that reaches a target", runs=True)
-    _target_options(design)
-    sweep = command("sweep", "compute beta over a range of a parameter", runs=True)
-    for sub in (design, sweep):
-        sub.add_argument("--parameter", metavar="NAME", help="a constant such as k, or a moment such as R.mean")
-        sub.add_argument("--between", type=float, nargs=2, metavar=("LOW", "HIGH"))
-    sweep.add_argument("--steps", type=number, metavar="N", help="how many values between LOW and HIGH (default 9)")
-    sweep.add_argument("--values", type=float, nargs="+", metavar="X")
-    sweep.add_argument("--method", metavar="M", help="default: form, and auto where form warns")
-    command("sensitivity", "show what matters, and partial safety factors", runs=True).add_argument(
-        "--characteristic", metavar="NAME=QUANTILE", action="append", help="such as R=0.05; repeat for each name"
-    )
+    _key_options(run, registry.declared("target")["KEYS"], "target-")
+    for name in registry.NAMES:
+        if "COMMAND" in (declared := registry.declared(name)):
+            _key_options(command(name, declared["COMMAND"], runs=True), declared["KEYS"])
     for sub in (run, command("crosscheck", "solve a study with other toolkits too, and compare", runs=True)):
         sub.add_argument("--method", dest="methods", action="append", metavar="M", help=f"repeatable: {_METHODS}")
     export = command("export", "write a plain OpenTURNS script for a study")
@@ -120,7 +123,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             gc.freeze()
             gc.enable()
-        return int(getattr(commands, arguments.command)(arguments))
+        return int(getattr(commands, "ask" if arguments.command in registry.NAMES else arguments.command)(arguments))
     except KeyboardInterrupt:
         print("\nInterrupted. Calls kept in a cache are not repeated when you run this again.", file=sys.stderr)
         return 130

@@ -16,6 +16,7 @@ from .errors import InputError, ModelError
 from .files import write_new
 from .model.base import show_point
 from .model.evaluator import Evaluator, Resources
+from .questions.registry import declared, questions
 from .report import terminal
 from .study import storage
 from .study.loader import load
@@ -87,12 +88,17 @@ def _execute(arguments: Namespace, work: Callable[[Plan], Record], adjust: Calla
     return int(record.failed)
 
 
-def _given(arguments: Namespace, *keys: str) -> dict[str, Any]:
-    return {key: getattr(arguments, key) for key in keys if getattr(arguments, key, None) is not None}
+def _flags(arguments: Namespace, name: str) -> dict[str, Any]:
+    """The keys of a question that the command line gives."""
+    given = {}
+    for key, (kind, _) in declared(name)["KEYS"].items():
+        if (value := getattr(arguments, f"key_{key}", None)) is not None:
+            given[key] = _pairs(value, f"--{key}") if kind == "pairs" else value
+    return given
 
 
 def run(arguments: Namespace) -> int:
-    target = {"target": _given(arguments, "beta", "pf")} if _given(arguments, "beta", "pf") else {}
+    target = {"target": flags} if (flags := _flags(arguments, "target")) else {}
     return _execute(
         arguments,
         lambda plan: plan.run(plots=bool(arguments.out)),
@@ -100,38 +106,16 @@ def run(arguments: Namespace) -> int:
     )
 
 
-def _question(arguments: Namespace, *groups: dict[str, Any] | tuple[str, ...]) -> int:
-    """Ask one question alone. A flag replaces the study's keys of the same group, such as beta and pf."""
+def ask(arguments: Namespace) -> int:
+    """Ask the question that the command names, alone."""
+    name = arguments.command
 
     def adjust(plan: Plan) -> Plan:
-        spec = dict(plan.questions.get(arguments.command, {}))
-        if getattr(arguments, "parameter", None) not in (None, spec.get("parameter")):
-            spec = {key: value for key, value in spec.items() if key not in ("between", "values", "steps")}
-        for group in groups:
-            if given := group if isinstance(group, dict) else _given(arguments, *group):
-                spec = {key: value for key, value in spec.items() if key not in group} | given
+        table = questions()[name].overlay(plan.questions.get(name, {}), _flags(arguments, name))
         target = {"target": plan.questions["target"]} if "target" in plan.questions else {}
-        return plan.changed([], target | {arguments.command: spec})
+        return plan.changed([], target | {name: table})
 
     return _execute(arguments, lambda plan: plan.run(plots=False), adjust)
-
-
-def inverse(arguments: Namespace) -> int:
-    return _question(arguments, ("beta", "pf"))
-
-
-def design(arguments: Namespace) -> int:
-    return _question(arguments, ("parameter",), ("between",), ("beta", "pf"))
-
-
-def sweep(arguments: Namespace) -> int:
-    where = ("values", "between", "steps") if arguments.values or arguments.between else ("steps",)
-    return _question(arguments, ("parameter",), where, ("method",))
-
-
-def sensitivity(arguments: Namespace) -> int:
-    quantiles = _pairs(arguments.characteristic, "--characteristic")
-    return _question(arguments, {"characteristic": quantiles} if quantiles else {})
 
 
 def crosscheck(arguments: Namespace) -> int:
@@ -178,22 +162,26 @@ def export(arguments: Namespace) -> int:
 
 
 def report(arguments: Namespace) -> int:
+    from .paper.record import PaperRecord
+    from .paper.report import paper_page
     from .report.write import redraw
 
     path = arguments.results / "results.json" if arguments.results.is_dir() else arguments.results
     if path.suffix == ".toml":
         raise InputError(f"report takes a results.json. For a study: mppwrap run {path} --out DIR")
-    print(f"Report: {redraw(path, arguments.out or path.parent)}")
+    folder = arguments.out or path.parent
+    of_paper = storage.read_json(path).get("cases")
+    print(f"Report: {redraw(path, folder, PaperRecord, paper_page) if of_paper else redraw(path, folder)}")
     return 0
 
 
 def paper(arguments: Namespace) -> int:
-    from .paper.report import paper_summary
+    from .paper.report import paper_page, paper_summary
     from .paper.run import run_paper
     from .report.write import check_folder, write_report
 
     check_folder(arguments.out)
     record = run_paper(seed=arguments.seed, workers=arguments.workers, progress=True)
     _show(storage.to_json(record) if arguments.json else paper_summary(record))
-    print(f"Report: {write_report(record, arguments.out)}", file=sys.stderr)
+    print(f"Report: {write_report(record, arguments.out, paper_page)}", file=sys.stderr)
     return int(record.failed)

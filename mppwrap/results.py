@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from .methods.result import Result
+from .questions.registry import questions
 from .study import storage
 from .study.record import Record
 
-_ANSWERS = ("title", "seed", "notes", "assessments", "inverse", "design", "sweeps", "sensitivity", "modes",
-            "crosscheck", "sampled_output", "mpp_curve")  # fmt: skip
+_FIELDS = ("title", "seed", "notes", "crosscheck", "sampled_output", "mpp_curve",
+           *(question.field for question in questions().values()))  # fmt: skip
 
 
 class Results(Sequence[Result]):
@@ -35,7 +36,7 @@ class Results(Sequence[Result]):
         return len(self._record.results)
 
     def __getattr__(self, name: str) -> Any:
-        if name in _ANSWERS:
+        if name in _FIELDS:
             return getattr(self._record, name)
         hint = f"; it holds several results, so write results[0].{name}" if hasattr(Result(), name) else ""
         raise AttributeError(f"Results has no attribute '{name}'{hint}")

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from mppwrap.paper.report import paper_summary
+from mppwrap.paper.report import paper_page, paper_summary
 from mppwrap.paper.run import run_paper
 from mppwrap.report.write import check_folder, write_report
 
@@ -12,5 +12,5 @@ if __name__ == "__main__":
     check_folder(folder)
     paper = run_paper(progress=True)
     print(paper_summary(paper))
-    print(f"Report: {write_report(paper, folder)}")
+    print(f"Report: {write_report(paper, folder, paper_page)}")
     sys.exit(int(paper.failed))

@@ -8,6 +8,7 @@ import pytest
 
 import mppwrap as mw
 from mppwrap.cli import main
+from mppwrap.methods.codes import CODES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -47,17 +48,20 @@ def test_the_tutorial_can_be_followed_and_its_figures_hold(tmp_path, monkeypatch
     assert round(float(re.search(r"D.mean = ([\d.]+\d)", capsys.readouterr().out)[1]), 1) == 21.8
 
 
-def test_every_warning_code_is_explained():
+def test_every_code_in_the_source_is_in_the_table():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "mppwrap").rglob("*.py"))
     raised = re.findall(
         r'Notice\(\s*"([a-z-]+)"|Error\([^()]*(?:\([^()]*\)[^()]*)*,\s*"([a-z]+(?:-[a-z]+)+)",?\s*\)', source
     )
-    listed = re.findall(
-        r"^\| `([a-z-]+)` \|", (ROOT / "docs" / "choosing-a-method.md").read_text("utf-8"), re.MULTILINE
-    )
     codes = {code for pair in raised for code in pair if code}
     assert len(codes) > 20
-    assert codes <= set(listed)
+    assert codes <= set(CODES)
+
+
+def test_the_manual_says_what_each_code_means_for_a_verdict():
+    page = (ROOT / "docs" / "choosing-a-method.md").read_text("utf-8")
+    listed = re.findall(r"^\| `([a-z-]+)` \|.*\| (stands|undecided) \|$", page, re.MULTILINE)
+    assert dict(listed) == {code: "stands" if meaning.decides else "undecided" for code, meaning in CODES.items()}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -18,8 +18,8 @@ from ..methods.settings import Settings
 from ..model.evaluator import Evaluator
 from ..problem.limit import Limit
 from ..problem.problem import Problem
+from ..questions import sensitivity, target
 from ..questions.sensitivity import Sensitivity
-from ..questions.target import assess
 from ..runtime import quiet
 from ..study.curves import is_free
 from ..study.options import open_settings
@@ -66,8 +66,10 @@ def _own_up(record: Record) -> Record:
         return replace(answer, status="warning", warnings=(*answer.warnings, notices[answer.threshold]))
 
     results = tuple(warned(r) if r.method in ("form", "multi-form", "sorm") else r for r in record.results)
-    assessments = tuple(assess(r, beta=old.target_beta) for r, old in zip(results, record.assessments, strict=False))
-    return replace(record, results=results, assessments=assessments, sensitivity=tuple(map(warned, record.sensitivity)))
+    old = target.QUESTION.answers(record)
+    assessments = tuple(target.assess(r, beta=a.target_beta) for r, a in zip(results, old, strict=False))
+    record = record.answered(target.QUESTION, assessments, results)
+    return record.answered(sensitivity.QUESTION, tuple(map(warned, sensitivity.QUESTION.answers(record))), results)
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Questions that are answered by running the methods: inverse, design, sweep, target, sensitivity, modes."""
+"""One file for each question: its keys, its checks, its answer and how it is solved. `registry.py` lists them."""

@@ -1,20 +1,40 @@
-"""Which value of a parameter reaches a target reliability, and how does beta change with it?"""
+"""Which value of a parameter reaches a target reliability?"""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from ..errors import AnalysisError, InputError, ModelError
-from ..methods.result import PROBLEM_CAVEATS, Notice, Result, Threshold
-from ..methods.runner import finish
+from ..methods.result import Notice
 from ..methods.settings import Settings
 from ..problem.problem import Problem
+from .keys import check_parameter, check_range, overlay, target_betas
+from .question import Asked, Question, Solve
 from .solution import Account, Solution, solve_and_check
 
+COMMAND = "find the value of a parameter that reaches a target"
+KEYS = {
+    "parameter": ("text", "a constant such as k, or a moment such as R.mean"),
+    "beta": ("number", "the target reliability index"),
+    "pf": ("number", "the target probability of failure"),
+    "between": ("range", "where to look; by default the search widens from the present value"),
+}
 #: Stands for the beta of a design that never, or always, fails.
 _OUT_OF_RANGE = 40.0
 _INSIDE, _RETREATS = 8, 8
+
+
+def prepare(asked: Asked) -> Solve[Solution]:
+    between = check_range(asked.keys["between"]) if "between" in asked.keys else None
+    parameter = check_parameter(asked.problem, asked.keys.get("parameter"), between or ())
+    runs = list(itertools.product(asked.each_limit(), target_betas(asked)))
+    share = asked.sharing(len(runs))
+    return lambda settings, _: (find_design(p, parameter, beta, between, share(settings)) for p, beta in runs)
+
+
+QUESTION = Question("design", Solution, prepare, KEYS, overlay=overlay)
 
 
 def find_design(
@@ -114,40 +134,3 @@ def _bracket(miss: Callable[[float], float], present: float) -> tuple[float, flo
             if barrier is not None:
                 break
     return min(tried), max(tried)
-
-
-@dataclass(frozen=True)
-class Sweep:
-    """A result for each value of a parameter."""
-
-    parameter: str
-    threshold: Threshold
-    values: tuple[float, ...]
-    results: tuple[Result, ...]
-
-    @property
-    def betas(self) -> tuple[float | None, ...]:
-        return tuple(result.beta for result in self.results)
-
-    def __str__(self) -> str:
-        return "\n".join(f"{self.parameter} = {v:g}: {r}" for v, r in zip(self.values, self.results, strict=True))
-
-
-def sweep_parameter(
-    problem: Problem, parameter: str, values: Sequence[float], method: str | None, settings: Settings
-) -> Sweep:
-    """For the problem's first limit. Without a method, FORM serves where it is trusted and `auto` elsewhere."""
-    account = Account(settings)
-    results = []
-    for index, value in enumerate(values):
-        changed, before, share = problem.with_parameter(parameter, value), account.calls, 1 / (len(values) - index)
-        try:
-            result = account.run(method or "form", changed, share)
-            if method is None and any(w.code not in PROBLEM_CAVEATS for w in result.warnings):
-                result = account.run("auto", changed, share)
-        except AnalysisError as error:
-            result = finish(
-                Result(warnings=(Notice(error.code, str(error)),)), method or "form", changed, changed.limits[0]
-            )
-        results.append(replace(result, calls=account.calls - before, convergence=(), evaluated=()))
-    return Sweep(parameter, problem.limits[0].threshold, tuple(values), tuple(results))

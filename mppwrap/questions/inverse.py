@@ -15,19 +15,31 @@ from ..model.evaluator import Evaluator
 from ..problem.limit import Limit
 from ..problem.problem import Problem
 from ..runtime import quiet
+from .keys import overlay, target_betas
+from .question import Asked, Question, Solve
 from .solution import Account, Solution, solve_and_check
 
+COMMAND = "find the threshold that has a given beta or Pf"
+KEYS = {
+    "beta": ("number", "the target reliability index"),
+    "pf": ("number", "the target probability of failure"),
+}
 _STARTS, _ITERATIONS = 8, 50
 
 
-def check_invertible(problem: Problem) -> None:
-    if problem.limits[0].kind == "outside":
+def prepare(asked: Asked) -> Solve[Solution]:
+    if asked.problem.limits[0].kind == "outside":
         raise InputError("the inverse question needs one threshold: failure below or above, not outside")
+    betas = target_betas(asked)
+    share = asked.sharing(len(betas))
+    return lambda settings, _: (find_threshold(asked.problem, beta, share(settings)) for beta in betas)
+
+
+QUESTION = Question("inverse", Solution, prepare, KEYS, overlay=overlay)
 
 
 def find_threshold(problem: Problem, beta: float, settings: Settings) -> Solution:
     """The problem's own threshold only says on which side the output fails."""
-    check_invertible(problem)
     kind = problem.limits[0].kind
     account = Account(settings)
 

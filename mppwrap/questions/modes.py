@@ -1,5 +1,6 @@
 """Each failure mode's part in a system's probability of failure."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..errors import AnalysisError
@@ -7,7 +8,11 @@ from ..methods.result import Notice, Result, Threshold
 from ..methods.settings import Settings
 from ..model.system import System, SystemModel
 from ..problem.problem import Problem
+from .question import Asked, Question, Solve, best_result
 from .solution import Account
+
+#: What is wrong with a mode in these ways is wrong with the system.
+_SYSTEM_DOUBTS = ("evidence-conflict", "output-at-limit")
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,26 @@ class Breakdown:
     #: The calls spent on the modes, beyond those of the system's own result.
     calls: int
     warnings: tuple[Notice, ...] = ()
+
+
+def prepare(asked: Asked) -> Solve[Breakdown]:
+    problems = asked.each_limit()
+    share = asked.sharing(len(problems))
+    return lambda settings, results: (
+        break_down(problem, whole, share(settings))
+        for problem in problems
+        if (whole := best_result(results, problem.limits[0].threshold))
+    )
+
+
+def _with_doubts(result: Result, answers: Sequence[Breakdown]) -> Result:
+    doubts = [w for b in answers if b.threshold == result.threshold for w in b.warnings if w.code in _SYSTEM_DOUBTS]
+    if result.pf is None or not doubts:
+        return result
+    return replace(result, status="warning", warnings=(*result.warnings, *doubts))
+
+
+QUESTION = Question("modes", Breakdown, prepare, unasked=lambda p: isinstance(p.model, SystemModel), amend=_with_doubts)
 
 
 def break_down(problem: Problem, whole: Result, settings: Settings) -> Breakdown:

@@ -1,17 +1,22 @@
 """What matters? Importance, sensitivities of beta and partial safety factors, from a FORM result at no calls."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import InputError, finite, suggest
+from ..methods import registry
 from ..methods.result import DesignPoint, Notice, Result, Threshold
+from ..methods.settings import Settings
 from ..problem.dependence import Dependence
 from ..problem.marginal import Marginal
 from ..problem.problem import Problem
+from .question import Asked, Question, Solve
 
+COMMAND = "show what matters, and partial safety factors"
+KEYS = {"characteristic": ("pairs", "a variable's quantile, such as R=0.05; repeat for each name")}
 _STEP = 1e-4
 
 
@@ -44,7 +49,21 @@ class Sensitivity:
     warnings: tuple[Notice, ...] = ()
 
 
-def check_quantiles(problem: Problem, characteristic: Mapping[str, float]) -> None:
+def prepare(asked: Asked) -> Solve[Sensitivity]:
+    problem, characteristic = asked.problem, asked.keys.get("characteristic", {})
+    _check_quantiles(problem, characteristic)
+
+    def solve(settings: Settings, results: Sequence[Result]) -> list[Sensitivity]:
+        forms = [r for r in results if r.method == "form"] or registry.run("form", problem, settings)
+        return [find_sensitivity(problem, form, characteristic) for form in forms]
+
+    return solve
+
+
+QUESTION = Question("sensitivity", Sensitivity, prepare, KEYS)
+
+
+def _check_quantiles(problem: Problem, characteristic: Mapping[str, float]) -> None:
     if not isinstance(characteristic, Mapping):
         raise InputError("characteristic must map names of variables to quantiles, as in { R = 0.05 }")
     for name, quantile in characteristic.items():

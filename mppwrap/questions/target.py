@@ -1,28 +1,19 @@
 """Does a result meet a target reliability?"""
 
 from dataclasses import dataclass
-from typing import Any
 
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
-from ..errors import InputError, finite
+from ..errors import InputError
+from ..methods.codes import meaning
 from ..methods.result import Result, Threshold
+from .keys import target_beta
+from .question import Asked, Question, Solve
 
-#: Warnings after which the interval, or the checked approximation, still holds.
-_STILL_VALID = {"no-failures", "all-failed", "imprecise", "failed-calls", "beyond-data"}
-
-
-def target_beta(beta: Any, pf: Any) -> float:
-    """The reliability index that a target stands for."""
-    if (beta is None) == (pf is None):
-        raise InputError("give the target as beta or as pf (--beta or --pf), not both or neither")
-    if pf is not None:
-        if not 0 < finite(pf, "pf") < 1:
-            raise InputError(f"the target pf must lie between 0 and 1, not {pf}")
-        beta = -ndtri(pf)
-    if abs(finite(beta, "beta")) > 30:
-        raise InputError(f"the target beta must lie between -30 and 30, not {beta:g}")
-    return float(beta) + 0.0
+KEYS = {
+    "beta": ("number", "the target reliability index"),
+    "pf": ("number", "the target probability of failure"),
+}
 
 
 @dataclass(frozen=True)
@@ -47,7 +38,7 @@ def assess(result: Result, *, beta: float | None = None, pf: float | None = None
         raise InputError("assess takes one result, such as results[0]")
     index = target_beta(beta, pf)
     allowed = float(ndtr(-index))
-    doubts = [w.code for w in result.warnings if w.code not in _STILL_VALID]
+    doubts = [w.code for w in result.warnings if not meaning(w).decides]
     if result.method == "mcs":
         doubts = [code for code in doubts if code != "budget-exhausted"]
     if result.pf is None or doubts:
@@ -59,3 +50,11 @@ def assess(result: Result, *, beta: float | None = None, pf: float | None = None
         shown = f"{low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"from {low:.3g} to {high:.3g}"
         reason = f"Pf {shown} {relation} the target of {allowed:.3g} (beta {index:.3g})"
     return Assessment(result.method, result.threshold, result.samples, index, allowed, verdict, reason)
+
+
+def prepare(asked: Asked) -> Solve[Assessment]:
+    beta = target_beta(asked.keys.get("beta"), asked.keys.get("pf"))
+    return lambda _, results: [assess(result, beta=beta) for result in results]
+
+
+QUESTION = Question("assessments", Assessment, prepare, KEYS, statuses=lambda _: ())

@@ -2,14 +2,15 @@
 
 import itertools
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
+from ..methods.codes import meaning
 from ..methods.result import Result, Threshold
+from ..questions import target
+from ..questions.question import best_result
 from ..questions.target import Assessment
 from ..study.record import Record
 
-#: Warnings after which a result still says where Pf lies.
-_STILL_EVIDENCE = {"no-failures", "all-failed", "imprecise", "beyond-data"}
 #: A checked approximation promises to be within this factor.
 APPROXIMATION_FACTOR = 1.5
 #: Widens a 95% interval to about 99.9%, so that chance alone seldom makes a disagreement.
@@ -58,11 +59,11 @@ def findings(record: Record) -> list[Finding]:
     results, assessments = defaultdict(list), defaultdict(list)
     for result in record.results:
         results[result.threshold].append(result)
-    for assessment in record.assessments:
+    for assessment in target.QUESTION.answers(record):
         assessments[assessment.threshold].append(assessment)
     found = []
     for threshold, group in results.items():
-        best = replace(record, results=tuple(group)).best(threshold)
+        best = best_result(group, threshold)
         assert best is not None
         ordered = sorted(assessments[threshold], key=lambda a: not _is_of(a, best))
         unchecked = best.interval is None and record.options.get("check") == "False"
@@ -80,7 +81,7 @@ def _is_of(assessment: Assessment, result: Result) -> bool:
 
 
 def _conflict(results: list[Result], best: Result) -> tuple[Result, Result] | None:
-    sound = [r for r in results if r.pf is not None and all(w.code in _STILL_EVIDENCE for w in r.warnings)]
+    sound = [r for r in results if r.pf is not None and all(meaning(w).comparable for w in r.warnings)]
     for one, other in itertools.combinations(sorted(sound, key=lambda r: r is not best), 2):
         (low, high), (other_low, other_high) = _plausible(one), _plausible(other)
         if one.method != other.method and (low > other_high or other_low > high):

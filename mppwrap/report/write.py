@@ -1,12 +1,17 @@
 """Writing a report: results.json, index.html, report.md, tables and figures."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from ..paper.record import PaperRecord
 from ..study import storage
 from ..study.record import Record
-from .document import Figure, Table
+from .document import Block, Figure, Table
 from .folder import MARKDOWN, PAGE, RESULTS, Folder
+from .sections.outline import full
+
+#: From a record to the blocks of its page.
+Outline = Callable[[Any], list[Block]]
 
 
 def check_folder(folder: Path) -> None:
@@ -14,25 +19,22 @@ def check_folder(folder: Path) -> None:
     Folder(Path(folder)).require(RESULTS, PAGE, MARKDOWN)
 
 
-def write_report(record: Record | PaperRecord, folder: Path) -> Path:
+def write_report(record: object, folder: Path, outline: Outline = full) -> Path:
     """Returns the path of the page. The results are stored first, so that they outlive a failure to draw."""
-    return _draw(record, _store(record, folder))
+    target = _store(record, folder)
+    return _draw(outline(record), target)
 
 
-def redraw(results_json: Path, folder: Path) -> Path:
-    """The report of stored results, without calling the model. The stored file is left as it is."""
+def redraw(results_json: Path, folder: Path, kind: type = Record, outline: Outline = full) -> Path:
+    """The report of a stored record of this `kind`, without calling the model. The stored file is left as it is."""
     source, copy = Path(results_json), Path(folder) / RESULTS
     data = storage.read_json(source)
-    record: Record | PaperRecord
-    if data.get("cases"):
-        record = storage.from_plain(PaperRecord, data, source)
-    else:
-        record = storage.from_plain(Record, data, source)
+    blocks = outline(storage.from_plain(kind, data, source))
     if source.resolve() != copy.resolve():
-        return _draw(record, _store(data, folder))
+        return _draw(blocks, _store(data, folder))
     target = Folder(Path(folder))
     target.require(PAGE, MARKDOWN)
-    return _draw(record, target)
+    return _draw(blocks, target)
 
 
 def _store(results: object, folder: Path) -> Folder:
@@ -42,15 +44,12 @@ def _store(results: object, folder: Path) -> Folder:
     return target
 
 
-def _draw(record: Record | PaperRecord, target: Folder) -> Path:
-    from ..paper.report import paper_page
+def _draw(blocks: list[Block], target: Folder) -> Path:
     from .plots.canvas import to_png
     from .render.html import to_page
     from .render.markdown import to_markdown
     from .render.spreadsheet import to_csv
-    from .sections.outline import full
 
-    blocks = full(record) if isinstance(record, Record) else paper_page(record)
     tables = {block.name: to_csv(block) for block in blocks if isinstance(block, Table) and block.name}
     images = {block.name: to_png(block) for block in blocks if isinstance(block, Figure)}
     table_paths = {name: target.free_name(f"tables/{name}", ".csv") for name in tables}

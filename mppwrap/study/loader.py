@@ -1,34 +1,42 @@
 """From a study file to a plan."""
 
 from pathlib import Path
+from typing import Any
+
+from pydantic import create_model
 
 from ..errors import InputError, choice, finite, whole
 from ..methods.registry import METHODS
 from ..problem.limit import make_limits
 from ..problem.problem import Problem
+from ..questions.registry import questions as all_questions
 from . import schema
 from .document import Document
 from .models import load_model
 from .paths import study_path
 from .plan import Plan
-from .questions import KEYS, Questions
 from .record import FORMAT, Reference
 from .variables import load_inputs
+
+_TABLES: dict[str, Any] = {
+    name: (dict[str, Any] | None, None) for name, question in all_questions().items() if question.keys is not None
+}
+_StudyFile = create_model("StudyFile", __base__=schema.StudyFile, **_TABLES)
 
 
 def load(path: Path) -> Plan:
     document = Document(path)
     if isinstance(version := document.data.get("format"), int) and version > FORMAT:
         raise document.error(("format",), f"this study has format {version}; upgrade mppwrap to read it")
-    file = document.validate(schema.StudyFile, document.data)
+    file = document.validate(_StudyFile, document.data)
     with document.at("format"):
         whole(file.format, "format")
     folder = path.resolve().parent
     problem = _problem(document, file, folder)
-    questions = {kind: spec for kind in KEYS if (spec := getattr(file, kind)) is not None}
-    for kind, spec in questions.items():
-        with document.at(kind):
-            Questions(problem, file.target).prepare(kind, spec)
+    questions = {name: table for name in _TABLES if (table := getattr(file, name)) is not None}
+    for name in questions:
+        with document.at(name):
+            all_questions()[name].check(name, problem, questions)
     references = []
     for index, reference in enumerate(file.reference):
         with document.at("reference", index):

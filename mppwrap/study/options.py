@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -24,6 +24,8 @@ class Options(TypedDict, total=False):
     """The keyword options that every method and question takes. None stands for the default."""
 
     seed: int | None
+    spend: str | None
+    fresh: bool | None
     max_calls: int | None
     target_cov: float | None
     samples: int | Sequence[int] | None
@@ -40,10 +42,10 @@ class Options(TypedDict, total=False):
     progress: bool | None
 
 
-def check_names(options: Mapping[str, Any]) -> Mapping[str, Any]:
+def check_names(options: Mapping[str, Any], others: Iterable[str] = ()) -> Mapping[str, Any]:
     for name in options:
         if name not in Options.__annotations__:
-            raise InputError(f"unknown option '{name}'. {suggest(name, Options.__annotations__)}")
+            raise InputError(f"unknown option '{name}'. {suggest(name, [*Options.__annotations__, *others])}")
     return options
 
 

@@ -11,13 +11,12 @@ from ..methods.mcs import simulate
 from ..methods.sampling.samplers import SAMPLERS
 from ..methods.search.approximation import start_point
 from ..methods.settings import Settings
-from ..model.system import SystemModel
 from ..problem.problem import Problem
-from ..questions.modes import break_down
+from ..questions.question import Spec
+from ..questions.registry import questions as all_questions
 from .curves import add_distribution, add_grid, is_free
 from .describe import describe
 from .options import make_settings, open_settings
-from .questions import Questions, Spec, check_share, share
 from .record import Record, Reference
 
 _CURVES_UP_TO = 20
@@ -56,10 +55,11 @@ class Plan:
         self.settings = make_settings(self.options, problem, folder)
         start_point(problem.inputs, self.settings)
         SAMPLERS[self.settings.sampler](problem.inputs, 0)
-        if self.methods and isinstance(problem.model, SystemModel):
-            check_share(self.settings.max_calls, len(problem.limits))
-        asker = Questions(problem, self.questions.get("target"), self.settings.max_calls)
-        self._answers = [asker.prepare(kind, spec) for kind, spec in self.questions.items()]
+        self._solvers = {
+            name: question.check(name, problem, self.questions, self.settings.max_calls)
+            for name, question in all_questions().items()
+            if name in self.questions or (self.methods and question.unasked and question.unasked(problem))
+        }
 
     def changed(
         self, methods: Sequence[str] | None = None, questions: Mapping[str, Spec] | None = None, **options: Any
@@ -80,8 +80,8 @@ class Plan:
         """The record of the inputs, without results."""
         return replace(describe(self.problem, self.settings, self.notes), references=self.references)
 
-    def run(self, plots: bool = True, modes: bool = True) -> Record:
-        """Without `plots`, nothing is evaluated for a report's figures unless the study asks for it."""
+    def run(self, plots: bool = True, unasked: bool = True) -> Record:
+        """Without `plots` and `unasked`, only what the study asks for is evaluated: no figures, no modes' shares."""
         record = self.describe()
         with open_settings(self.options, self.problem, self.folder) as settings:
             for method in self.methods:
@@ -91,33 +91,18 @@ class Plan:
                 else:
                     results = registry.run(method, self.problem, settings)
                 record = replace(record, results=(*record.results, *results))
-            record = self._add_modes(record, settings) if modes else record
-            for answer in self._answers:
-                record = answer(record, settings)
+            for name in sorted(self._solvers, key=lambda name: all_questions()[name].amend is None):
+                if unasked or name in self.questions:
+                    record = self._answer(name, record, settings)
             if self.distribution or (plots and self.distribution is None and self._curves_are_cheap(settings)):
                 record = add_distribution(record, self.problem, settings)
         return add_grid(record, self.problem) if plots else record
 
-    def _add_modes(self, record: Record, settings: Settings) -> Record:
-        if not isinstance(self.problem.model, SystemModel):
-            return record
-        limits = self.problem.limits
-        modes = [
-            break_down(self.problem.changed(limits=[limit]), whole, share(settings, len(limits)))
-            for limit in limits
-            if (whole := record.best(limit.threshold))
-        ]
-        # What is wrong with a mode is wrong with the system.
-        doubts = {
-            b.threshold: [w for w in b.warnings if w.code in ("evidence-conflict", "output-at-limit")] for b in modes
-        }
-        results = [
-            replace(r, status="warning", warnings=(*r.warnings, *doubts[r.threshold]))
-            if r.pf is not None and doubts.get(r.threshold)
-            else r
-            for r in record.results
-        ]
-        return replace(record, results=tuple(results), modes=tuple(modes))
+    def _answer(self, name: str, record: Record, settings: Settings) -> Record:
+        question = all_questions()[name]
+        answers = tuple(self._solvers[name](settings, record.results))
+        results = tuple(question.amend(r, answers) if question.amend else r for r in record.results)
+        return record.answered(question, answers, results)
 
     def _curves_are_cheap(self, settings: Settings) -> bool:
         beside_mcs = {"form", "mcs"} <= set(self.methods) and settings.samples[-1] >= 100_000 and not settings.max_calls

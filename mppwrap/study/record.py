@@ -1,15 +1,14 @@
 """Everything that a run found, as stored in results.json. A report is drawn from this alone."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, make_dataclass, replace
+from types import GenericAlias
+from typing import TYPE_CHECKING, Any, Self
 
 from ..methods.output_curve import MppCurve
-from ..methods.result import PROBLEM_CAVEATS, Result, Threshold
+from ..methods.result import Result, Threshold
 from ..methods.sampling.tally import SampledOutput
-from ..questions.design import Sweep
-from ..questions.modes import Breakdown
-from ..questions.sensitivity import Sensitivity
-from ..questions.solution import Solution
-from ..questions.target import Assessment
+from ..questions.question import A, Question, best_result
+from ..questions.registry import questions
 
 #: The version of study files and of results.json.
 FORMAT = 1
@@ -88,7 +87,9 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Record:
+class _Record:
+    """`Record` has a further field for each question, which `QUESTION.answers(record)` reads."""
+
     format: int
     title: str
     results: tuple[Result, ...]
@@ -108,29 +109,29 @@ class Record:
     sampled_output: SampledOutput | None = None
     mpp_curve: MppCurve | None = None
     grid: Grid | None = None
-    assessments: tuple[Assessment, ...] = ()
-    inverse: tuple[Solution, ...] = ()
-    design: tuple[Solution, ...] = ()
-    sweeps: tuple[Sweep, ...] = ()
-    sensitivity: tuple[Sensitivity, ...] = ()
-    modes: tuple[Breakdown, ...] = ()
     crosscheck: tuple[Comparison, ...] = ()
+
+    @property
+    def question_statuses(self) -> list[str]:
+        return [status for q in questions().values() for answer in q.answers(self) for status in q.statuses(answer)]
 
     @property
     def failed(self) -> bool:
         """Whether any analysis or question ended without an answer."""
-        answers: tuple[Result | Solution | Sensitivity | Breakdown, ...]
-        answers = (*self.results, *self.inverse, *self.design, *self.sensitivity, *self.modes)
-        swept = (result for sweep in self.sweeps for result in sweep.results)
-        return any(answer.status == "failed" for answer in answers) or any(r.status == "failed" for r in swept)
+        return "failed" in (*(result.status for result in self.results), *self.question_statuses)
+
+    def answered(self, question: Question[A], answers: tuple[A, ...], results: tuple[Result, ...]) -> Self:
+        """A copy with a question's answers, and the results as they stand after it."""
+        changes: dict[str, Any] = {question.field: answers, "results": results}
+        return replace(self, **changes)
 
     def best(self, threshold: Threshold) -> Result | None:
-        """The result to quote for a threshold: a trusted one if there is any, and sampling before approximation."""
-        return min((r for r in self.results if r.threshold == threshold), key=_doubt, default=None)
+        return best_result(self.results, threshold)
 
 
-def _doubt(result: Result) -> tuple[float, ...]:
-    serious = any(notice.code not in PROBLEM_CAVEATS for notice in result.warnings)
-    low, high = result.interval or (0.0, 0.0)
-    cov = 1e3 if result.cov is None else result.cov
-    return result.pf is None, serious, result.interval is None, result.method == "surrogate", cov, high - low
+if TYPE_CHECKING:
+    Record = _Record
+else:
+    _ANSWERS = [(q.field, GenericAlias(tuple, (q.answer, ...)), ()) for q in questions().values()]
+    Record = make_dataclass("Record", _ANSWERS, bases=(_Record,), frozen=True)
+    Record.__module__ = __name__  # For pickle.

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure as Sheet
 from matplotlib.text import Text
 
 from mppwrap.methods.result import DesignPoint, Notice
-from mppwrap.questions.design import Sweep
+from mppwrap.questions.sweep import Sweep
 from mppwrap.report import terminal
 from mppwrap.report.document import Callout, Code, Figure, Heading, Items, Paragraph, Table, quantity, word
 from mppwrap.report.notebook import notebook_html

@@ -1,17 +1,13 @@
-"""Figures about the inputs: fits, importance, and a sweep over a parameter."""
+"""Figures about the inputs: fits and importance."""
 
 import functools
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-from scipy.special import ndtri
-
 from ...methods.result import DesignPoint
 from ...study.record import Record, VariableRecord
 from ..document import Figure
-from ..text import event
-from .style import BLUE, GREY, INK, ORANGE, SERIES, label, legend
+from .style import BLUE, GREY, ORANGE, label, legend
 
 _MOST_FITS, _MOST_BARS = 12, 12
 
@@ -56,27 +52,3 @@ def importance(point: DesignPoint, names: list[str], where: str) -> Iterator[Fig
 
     caption = f"Importance of each input at the nearest design point for output {where}."
     yield Figure("importance", caption, draw, height=1.4 + 0.22 * len(shown))
-
-
-def sweep(record: Record) -> Iterator[Figure]:
-    sweeps = [s for s in record.sweeps if any(beta is not None for beta in s.betas)][: len(SERIES)]
-    targets = [a.target_beta for a in record.assessments[:1]] or [s.target_beta for s in record.design[:1]]
-
-    def draw(axes: Any) -> None:
-        for one, colour in zip(sweeps, SERIES, strict=False):
-            order = np.argsort(one.values)
-            x, beta = np.array(one.values)[order], np.array(one.betas, dtype=float)[order]
-            results = [one.results[i] for i in order]
-            ends = -ndtri(np.array([r.interval or (np.nan, np.nan) for r in results]))
-            warned = np.array([r.status != "ok" for r in results])
-            axes.plot(x, beta, "o-", color=colour, markersize=4, label=event(record.failure, one.threshold))
-            axes.vlines(x, *np.where(np.isfinite(ends), ends, np.nan).T, color=colour, linewidth=1)
-            axes.plot(x[warned], beta[warned], "o", color=colour, markerfacecolor="white", markersize=5)
-        for target in targets:
-            axes.axhline(target, color=INK, linestyle="--", linewidth=1, label="target")
-        axes.set(xlabel=label(sweeps[0].parameter), ylabel="Reliability index β")
-        legend(axes)
-
-    if sweeps:
-        caption = f"Beta against {sweeps[0].parameter}. Bars are 95% intervals; a hollow point has a warning."
-        yield Figure("sweep", caption, draw)

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from ...study.record import Record
+from .. import questions
 from ..document import Block, Heading, Paragraph, Table, count, quantity, section
 from ..plots import convergence, distribution, parameters, plane
 from ..text import event
-from . import inputs, points, questions, results
+from . import inputs, points, results
 from .verdict import opening
 
 _MOST_INPUTS = 60
@@ -25,7 +26,7 @@ def brief(record: Record) -> list[Block]:
         *section("Warnings", results.warnings(record)),
         *results.steps(record, "auto"),
         *section("Nearest design point", points.brief(record)),
-        *questions.answers(record),
+        *questions.sections(record),
         *section("Cross-check", results.crosscheck(record)),
         *section("Notes", inputs.notes(record)),
     ]
@@ -50,7 +51,7 @@ def full(record: Record) -> list[Block]:
         *section("Design points", _design_points(record)),
         *section("Distribution of the output", [*_moments(record), *distribution.figures(record)]),
         *section("Convergence", convergence.figures(record)),
-        *questions.answers(record),
+        *questions.sections(record),
         *section("Cross-check with other toolkits", results.crosscheck(record)),
         *section("How to repeat this run", inputs.provenance(record)),
     ]

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from ...methods.result import Result
 from ...peers.agreement import MISSED
-from ...questions.solution import Solution
 from ...questions.target import Assessment
 from ...study.record import Record
+from .. import questions
 from ..document import TONES, Block, Callout, Table, Tone, fixed, interval, state, word
 from ..finding import Finding, findings, is_bound
-from ..text import counted, event, listed, method_label, number, probability, span
+from ..text import counted, event, listed, method_label, probability, span
 from .cells import estimate, limit
 
 #: The headline for each level of trust, worst first.
@@ -34,7 +34,7 @@ def opening(record: Record, table: bool = True) -> list[Block]:
     doubts += [f"{row.peer}, for output {event(record.failure, row.threshold)}: {row.evidence}" for row in missed[:1]]
     tone = _worst(main.tone, "bad" if missed else "caution" if doubts else "")
     title = f"Another toolkit found a design point that we missed. {main.title}" if missed else main.title
-    callout = Callout(tone, title, [*main.lines, *_answers(record), *doubts, *record.notes[:3]])
+    callout = Callout(tone, title, [*main.lines, *questions.sentences(record), *doubts, *record.notes[:3]])
     return [callout, _answer_table(record, found)] if table and len(found) > 1 else [callout]
 
 
@@ -94,6 +94,8 @@ def _goal(assessment: Assessment) -> str:
 def _basis(finding: Finding) -> Iterator[str]:
     best = finding.best
     source = f"This is the result of {best.method}, from {counted(best.calls, 'model call')}."
+    if best.new_calls not in (None, best.calls):
+        source += f" Of these, {best.new_calls or 0:,} had to be made now; the rest were stored."
     if finding.unchecked:
         source += " It is an approximation, and its check was turned off."
     elif best.interval is None and not best.warnings:
@@ -145,7 +147,7 @@ def _several(found: list[Finding]) -> Callout:
 
 
 def _answer_table(record: Record, found: list[Finding]) -> Table:
-    columns = ["Failure", "Pf", "95% interval", "Beta", "From", "Trust", *(["Target"] if record.assessments else [])]
+    columns = ["Failure", "Pf", "95% interval", "Beta", "From", "Trust", *(["Target"] if found[0].assessments else [])]
     rows = [
         [
             limit(record, f.threshold),
@@ -161,14 +163,8 @@ def _answer_table(record: Record, found: list[Finding]) -> Table:
     return Table("answers", columns, rows, "The result to quote at each threshold.", most=30)
 
 
-def _statuses(record: Record) -> list[str]:
-    swept = [result.status for sweep in record.sweeps for result in sweep.results]
-    groups = (record.inverse, record.design, record.sensitivity, record.modes)
-    return [*swept, *(answer.status for group in groups for answer in group)]
-
-
 def _questions_only(record: Record) -> Callout:
-    statuses = set(_statuses(record))
+    statuses = set(record.question_statuses)
     if not statuses:
         return Callout("", "No results", ["No analysis was run."])
     if "failed" in statuses:
@@ -180,33 +176,11 @@ def _questions_only(record: Record) -> Callout:
     return Callout("good", "Answered, with no warnings", [])
 
 
-def _answers(record: Record) -> Iterator[str]:
-    yield from (_solution(record, solution) for solution in (*record.inverse[:4], *record.design[:4]))
-    for sweep in record.sweeps[:1]:
-        if known := sorted((v, b) for v, b in zip(sweep.values, sweep.betas, strict=True) if b is not None):
-            ends = [f"{beta:.3f} at {sweep.parameter} = {number(value)}" for value, beta in (known[0], known[-1])]
-            yield f"For output {event(record.failure, sweep.threshold)}, beta is {listed([*dict.fromkeys(ends)])}."
-    for answer in record.sensitivity if len(record.sensitivity) == 1 else ():
-        shares = sorted(((factor.importance, name) for name, factor in answer.variables.items()), reverse=True)
-        if len(shares) > 1 and shares[0][0] > shares[1][0] + 0.01:
-            yield f"The input that matters most is {shares[0][1]}, with {shares[0][0]:.0%} of the importance."
-
-
-def _solution(record: Record, solution: Solution) -> str:
-    goal = f"beta {solution.target_beta:.4g} (Pf {probability(solution.target_pf, 3)})"
-    if solution.threshold is not None and len(record.thresholds) > 1:
-        goal += f" for output {event(record.failure, solution.threshold)}"
-    if solution.value is None:
-        return f"No value of {solution.unknown} was found that gives {goal}."
-    caveat = ", with a warning" if solution.warnings else "" if solution.check else ", to first order and unchecked"
-    return f"The target of {goal} is reached at {solution.unknown} = {number(solution.value, 6)}{caveat}."
-
-
 def _other_doubts(record: Record, found: list[Finding]) -> Iterator[str]:
     failed = [r.method for f in found if f.best.pf is not None for r in f.results if r.pf is None]
     if failed:
         yield f"Some analyses gave no probability: {listed([*dict.fromkeys(failed)])}. The warnings say why."
-    if doubtful := sum(status != "ok" for status in _statuses(record)):
+    if doubtful := sum(status != "ok" for status in record.question_statuses):
         yield f"Warnings apply to {doubtful:,} of the answers to the study's questions."
     if differing := sum(row.agreement == "differs" for row in record.crosscheck):
         yield f"Other toolkits differ from us in {differing} of {counted(len(record.crosscheck), 'comparison')}."

@@ -8,7 +8,7 @@ import pytest
 
 import mppwrap as mw
 
-FOLDER = Path(__file__).parent / "cases"
+FOLDER = Path(__file__).parents[1] / "cases"
 WITH_REFERENCE = sorted(path.stem for path in FOLDER.glob("*.toml") if "[[reference]]" in path.read_text("utf-8"))
 
 

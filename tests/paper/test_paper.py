@@ -10,12 +10,12 @@ import pytest
 from scipy.stats import binom, binomtest, poisson
 
 from mppwrap.cases import CASES
+from mppwrap.cli import main
 from mppwrap.model.evaluator import Evaluator, Resources
 from mppwrap.paper.report import paper_summary
 from mppwrap.paper.report.agreement import pairs, within_rounding, within_sampling_error
 from mppwrap.paper.report.claims import judge
 from mppwrap.paper.run import run_paper
-from mppwrap.report.write import redraw
 from mppwrap.study.loader import load
 from mppwrap.study.storage import to_json
 
@@ -100,7 +100,8 @@ def test_a_failed_analysis_is_said_first(paper):
 def test_the_report_is_drawn_from_the_json_alone(paper, tmp_path):
     (tmp_path / "results.json").write_text(to_json(paper))
     assert [entry["method"] for entry in json.loads(to_json(paper))["results"]] == (["form"] * 6 + ["mcs"] * 6) * 3
-    page = redraw(tmp_path / "results.json", tmp_path).read_text("utf-8")
+    assert main(["report", str(tmp_path)]) == 0
+    page = (tmp_path / "index.html").read_text("utf-8")
     assert all(f"Figure {n}." in page and (tmp_path / f"figures/figure-{n}.png").exists() for n in range(1, 8))
     assert all(f"Table {n}." in page and (tmp_path / f"tables/table-{n}.csv").exists() for n in range(1, 4))
     assert "1.0238e-3 ✗" in page

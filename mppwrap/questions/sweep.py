@@ -1,0 +1,84 @@
+"""How does beta change with a parameter?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import AnalysisError, InputError, choice, finite, whole
+from ..methods.codes import faults_method
+from ..methods.registry import METHODS
+from ..methods.result import Notice, Result, Threshold
+from ..methods.runner import finish
+from ..methods.settings import Settings
+from ..problem.problem import Problem
+from .keys import MAX_STEPS, check_parameter, check_range, listed, overlay
+from .question import Asked, Question, Solve
+from .solution import Account
+
+COMMAND = "compute beta over a range of a parameter"
+KEYS = {
+    "parameter": ("text", "a constant such as k, or a moment such as R.mean"),
+    "values": ("numbers", "the values of the parameter"),
+    "between": ("range", "the ends of a range of values"),
+    "steps": ("number", "how many values between LOW and HIGH (default 9)"),
+    "method": ("text", "default: form, and auto where form warns"),
+}
+_STEPS = 9
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A result for each value of a parameter."""
+
+    parameter: str
+    threshold: Threshold
+    values: tuple[float, ...]
+    results: tuple[Result, ...]
+
+    @property
+    def betas(self) -> tuple[float | None, ...]:
+        return tuple(result.beta for result in self.results)
+
+    def __str__(self) -> str:
+        return "\n".join(f"{self.parameter} = {v:g}: {r}" for v, r in zip(self.values, self.results, strict=True))
+
+
+def prepare(asked: Asked) -> Solve[Sweep]:
+    keys = asked.keys
+    if ("values" in keys) == ("between" in keys) or ("values" in keys and "steps" in keys):
+        raise InputError("give either values, or between = [low, high] with steps")
+    if "between" in keys:
+        low, high = check_range(keys["between"])
+        values = np.linspace(low, high, whole(keys.get("steps", _STEPS), "steps", 2, MAX_STEPS)).tolist()
+    else:
+        values = [finite(value, "each of values") for value in listed(keys["values"])]
+        whole(len(values), "the number of values", 1, MAX_STEPS)
+    parameter = check_parameter(asked.problem, keys.get("parameter"), values)
+    method = choice(keys["method"], METHODS, "method") if "method" in keys else None
+    problems = asked.each_limit()
+    share = asked.sharing(len(problems))
+    return lambda settings, _: (sweep_parameter(p, parameter, values, method, share(settings)) for p in problems)
+
+
+QUESTION = Question("sweeps", Sweep, prepare, KEYS, statuses=lambda s: [r.status for r in s.results], overlay=overlay)
+
+
+def sweep_parameter(
+    problem: Problem, parameter: str, values: Sequence[float], method: str | None, settings: Settings
+) -> Sweep:
+    """For the problem's first limit. Without a method, FORM serves where it is trusted and `auto` elsewhere."""
+    account = Account(settings)
+    results = []
+    for index, value in enumerate(values):
+        changed, before, share = problem.with_parameter(parameter, value), account.calls, 1 / (len(values) - index)
+        try:
+            result = account.run(method or "form", changed, share)
+            if method is None and faults_method(result.warnings):
+                result = account.run("auto", changed, share)
+        except AnalysisError as error:
+            result = finish(
+                Result(warnings=(Notice(error.code, str(error)),)), method or "form", changed, changed.limits[0]
+            )
+        results.append(replace(result, calls=account.calls - before, convergence=(), evaluated=()))
+    return Sweep(parameter, problem.limits[0].threshold, tuple(values), tuple(results))
