@@ -1,6 +1,8 @@
 """A model that is an external program, run without a shell in a new folder for each call."""
 
 import contextlib
+import copy
+import functools
 import os
 import shlex
 import shutil
@@ -12,7 +14,7 @@ import numpy as np
 
 from ..errors import InputError, StorageError, positive, whole
 from ..files import decode, read_bytes
-from .base import Batch, Model, Outcome
+from .base import NO_ARRAYS, Array, Arrays, Batch, Model, Outcome
 from .process import STDERR, STDOUT, abort_programs, run_program
 from .readout import Readout, Unreadable
 from .source import local_imports
@@ -30,7 +32,9 @@ class Command(Model):
     The output is read from `file` or standard output, by `pattern` or `json` key. Paths are relative to `base`.
     """
 
-    external = True
+    external = cached_by_default = True
+    #: The names of the outputs, if it has several.
+    names: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -50,7 +54,7 @@ class Command(Model):
     ) -> None:
         if isinstance(command, str) or not command:
             raise InputError('command must be a list of words, such as ["solver", "input.dat"]; no shell is used')
-        folder = Path(base).resolve()
+        self._folder = folder = Path(base).resolve()
         self.words = [str(word) for word in command]
         self.readout = Readout(file, pattern, json, match)
         self.timeout = None if timeout is None else positive(timeout, "timeout")
@@ -60,23 +64,43 @@ class Command(Model):
         self.files = [folder / path for path in files]
         self._template_paths = {name: folder / path for name, path in (templates or {}).items()}
         self.templates = {name: Template.load(path) for name, path in self._template_paths.items()}
-        for name in (*self.templates, file or "."):
-            if Path(name).is_absolute() or ".." in Path(name).parts:
-                raise InputError(f"'{name}' must lie inside the folder of each call")
-        self.depends = [*self.files, *(folder / path for path in depends)]
-        for path in self.depends:
+        self._listed = [*self.files, *(folder / path for path in depends)]
+        for path in self._listed:
             if not path.exists():
                 raise InputError(f"{path} does not exist")
         names = [path.name for path in self.files]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"two of the files to copy are named '{twice[0]}'")
-        if file is not None and os.path.normpath(file) in names:
-            raise InputError(f"the output file '{file}' is also copied in, so an old value could be read")
-        #: Files named in later arguments, which the program may be writing rather than reading.
-        self._mentioned: list[Path] = []
-        self.arguments = [Template(word, "the command") for word in self._resolve(folder)]
+        self._prepare([self.readout])
         self._known: list[str] = []
         self._watch = Watch([])
+
+    def _prepare(self, readouts: Sequence[Readout]) -> None:
+        self.readouts = tuple(readouts)
+        written = [readout.file for readout in readouts if readout.file is not None]
+        for name in (*self.templates, *written):
+            if Path(name).is_absolute() or ".." in Path(name).parts:
+                raise InputError(f"'{name}' must lie inside the folder of each call")
+        for name in written:
+            if os.path.normpath(name) in [path.name for path in self.files]:
+                raise InputError(f"the output file '{name}' is also copied in, so an old value could be read")
+        self.depends = list(self._listed)
+        #: Files named in later arguments, which the program may be writing rather than reading.
+        self._mentioned: list[Path] = []
+        self.arguments = [Template(word, "the command") for word in self._resolve(self._folder)]
+
+    def reading(self, readouts: Sequence[Readout], names: Sequence[str]) -> "Command":
+        """The same run, with these named outputs."""
+        other = copy.copy(self)
+        other._prepare(readouts)
+        other.readout, other.names = readouts[0], tuple(names)
+        other.labels = tuple(map(repr, readouts)) if len(readouts) > 1 else self.labels
+        return other
+
+    def recipe(self) -> str:
+        """Text that is the same for commands that differ only in where their output is read."""
+        templates = sorted(self._template_paths.items())
+        return repr((self.words, self._folder, templates, self.files, self._listed, self.failure_tag, self.workdir))
 
     def _resolve(self, folder: Path) -> list[str]:
         """The command with the program, and the arguments that name existing files, as full paths."""
@@ -87,7 +111,7 @@ class Command(Model):
         if program is None:
             raise InputError(f"the program '{name}' was not found on PATH or in {folder}")
         self.depends.append(Path(program))
-        local = {*self.templates, self.readout.file, *(path.name for path in self.files)}
+        local = {*self.templates, *(readout.file for readout in self.readouts), *(path.name for path in self.files)}
         words = [os.path.abspath(program)]
         for word in self.words[1:]:
             if os.path.normpath(word) not in local and os.path.isfile(folder / word):
@@ -108,7 +132,10 @@ class Command(Model):
             template.used_names(self._known)
         self._watch = Watch(self._sources())
 
-    def used_names(self, variables: Sequence[str], constants: Sequence[str]) -> set[str]:
+    def mentions(self, names: Sequence[str]) -> set[str]:
+        return set(names) & {name for t in (*self.templates.values(), *self.arguments) for name in t.names()}
+
+    def used_names(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays = NO_ARRAYS) -> set[str]:
         known = self._known = [*variables, *constants]
         used = set().union(*(t.used_names(known) for t in (*self.templates.values(), *self.arguments)))
         if not used & set(variables):
@@ -117,30 +144,43 @@ class Command(Model):
 
     def identity(self) -> str:
         templates = {name: template.text for name, template in self.templates.items()}
-        return repr((self.words, templates, self.readout, digest_files([*self._sources(), *self._mentioned])))
+        readout = self.readout if len(self.readouts) == 1 else None  # Several are told apart by their labels.
+        return repr((self.words, templates, readout, digest_files([*self._sources(), *self._mentioned])))
 
     def describe(self) -> str:
         return f"Command: {shlex.join([Path(self.words[0]).name, *self.words[1:]])}"
 
     def evaluate(self, batch: Batch) -> Outcome:
-        outcome = Outcome(np.full(batch.size, np.nan))
+        outcome = Outcome(np.full((batch.size, len(self.readouts)), np.nan))
         for i in range(batch.size):
             try:
-                outcome.values[i] = self._call_with_retries(batch.row(i))
+                self._call_with_retries(batch.row(i), outcome.values[i])
             except Unreadable as error:
                 outcome.errors[i] = batch.failed(i, str(error))
             except OSError as error:
                 raise StorageError(f"cannot run a call: {error}") from None
             self._watch.check()
-        return outcome
+        return outcome if self.names else Outcome(outcome.values[:, 0], outcome.errors)
 
-    def _call_with_retries(self, values: Mapping[str, float]) -> float:
+    def _call_with_retries(self, values: Mapping[str, float], outputs: Array) -> None:
         for _ in range(self.retries):
             with contextlib.suppress(Unreadable):
-                return self._call(values, keep=False)
-        return self._call(values, keep=True)
+                return self._call(values, outputs, keep=False)
+        return self._call(values, outputs, keep=True)
 
-    def _call(self, values: Mapping[str, float], keep: bool) -> float:
+    def _read_outputs(self, folder: Path, outputs: Array) -> None:
+        """Fill in every output that can be read, and raise `Unreadable` for the first that cannot."""
+        read, faults = functools.cache(_read), []
+        for i, readout in enumerate(self.readouts):
+            try:
+                outputs[i] = readout.read(read(folder / (readout.file or STDOUT)))
+            except Unreadable as error:
+                faults.append(f"for '{self.names[i]}', {error}" if self.names else str(error))
+        if faults:
+            raise Unreadable(faults[0])
+
+    def _call(self, values: Mapping[str, float], outputs: Array, keep: bool) -> None:
+        outputs[:] = np.nan
         if self.workdir:
             self.workdir.mkdir(parents=True, exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix="mppwrap-call-", dir=self.workdir))
@@ -151,7 +191,7 @@ class Command(Model):
             for name, template in self.templates.items():
                 template.write(folder / name, values)
             run_program([argument.fill(values) for argument in self.arguments], folder, self.timeout, id(self))
-            return self.readout.read(_read(folder / (self.readout.file or STDOUT)))
+            self._read_outputs(folder, outputs)
         except Unreadable as error:
             # The point is not at fault on a full disk, so it must not be recorded as a failed call.
             if shutil.disk_usage(folder).free < 1_000_000:

@@ -2,14 +2,15 @@
 
 import functools
 import graphlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, suggest
-from .base import Batch, Model, Outcome
+from .base import NO_ARRAYS, Array, Arrays, Batch, Given, Model, Outcome
 from .parser import ARITY, Step, canonical, parse, place
+from .terms import Nest, split
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -54,7 +55,9 @@ def _parse_expression(name: str, text: str) -> list[Step]:
 class Formula(Model):
     """`text` may use the variables, the constants, `pi`, and the `expressions`, which may use each other."""
 
-    vectorized = True
+    vectorized = free = True
+    #: The outputs of the study's solver, which expressions may use though this formula does not.
+    outputs: Sequence[str] = ()
 
     def __init__(self, text: str, expressions: Mapping[str, str] | None = None) -> None:
         self.text = text
@@ -84,11 +87,18 @@ class Formula(Model):
     def _expressions_in(self, program: list[Step]) -> list[str]:
         return [step.text for step in program if step.kind == "name" and step.text in self.programs]
 
-    def used_names(self, variables: Sequence[str], constants: Sequence[str]) -> set[str]:
+    def mentions(self, names: Sequence[str]) -> set[str]:
+        programs = [self.program, *(self.programs[name] for name in self.order)]
+        used = {step.text for program in programs for step in program if step.kind == "name"}
+        return {name for name in names if canonical(name) in used}
+
+    def used_names(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays = NO_ARRAYS) -> set[str]:
         inputs = {canonical(name): name for name in (*variables, *constants)}
+        if clash := set(map(canonical, self.outputs)) & self.programs.keys():
+            raise InputError(f"'{min(clash)}' names both an expression and an output of the solver")
         if clash := inputs.keys() & self.programs.keys():
             raise InputError(f"'{min(clash)}' names both an expression and a variable or constant")
-        known = {**inputs, **self.programs, "pi": None}
+        known = {**inputs, **self.programs, "pi": None, **dict.fromkeys(map(canonical, self.outputs))}
         sources = [("", self.text, self.program)]
         sources += [(f"expression '{name}': ", self.expressions[name], self.programs[name]) for name in self.programs]
         for label, text, program in sources:
@@ -96,15 +106,34 @@ class Formula(Model):
                 if step.kind == "name" and step.text not in known:
                     where = place(text, step.position)
                     raise InputError(f"{label}unknown name '{step.text}' {where}. {suggest(step.text, known)}")
-        programs = [self.program, *(self.programs[name] for name in self.order)]
-        return {inputs[s.text] for program in programs for s in program if s.kind == "name" and s.text in inputs}
+        return self.mentions([*variables, *constants])
 
-    def evaluate(self, batch: Batch) -> Outcome:
+    def _values(self, batch: Batch, programs: Sequence[list[Step]]) -> list[Array]:
         scope: dict[str, Any] = {"pi": np.pi} | {canonical(name): column for name, column in batch.columns.items()}
         for name in self.order:
             scope[name] = _run(self.programs[name], scope)
-        values = _run(self.program, scope)
-        return Outcome(np.full(batch.size, values, dtype=float))
+        return [np.full(batch.size, _run(program, scope), dtype=float) for program in programs]
+
+    def evaluate(self, batch: Batch) -> Outcome:
+        return Outcome(self._values(batch, [self.program])[0])
+
+    @functools.cached_property
+    def _nest(self) -> Nest:
+        return split(self.program, {name: self.programs[name] for name in self.order})
+
+    @functools.cached_property
+    def _terms(self) -> list[list[Step]]:
+        return self._nest.programs()
+
+    @property
+    def term_count(self) -> int:
+        return len(self._terms)
+
+    def terms(self, batch: Batch, given: Given) -> list[Array]:
+        return self._values(batch, self._terms) if self.term_count > 1 else super().terms(batch, given)
+
+    def combine(self, terms: Iterator[Array]) -> Array:
+        return self._nest.combine(terms)
 
     def identity(self) -> str:
         programs = [self.program, *([Step("name", name, 0), *self.programs[name]] for name in self.order)]

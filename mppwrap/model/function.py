@@ -6,15 +6,16 @@ import re
 import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import openturns as ot
 
 from ..errors import InputError, ModelError, suggest
 from ..runtime import restore_interrupts
-from .base import Array, Batch, Model, Outcome
+from .base import NO_ARRAYS, Array, Arrays, Batch, Model, Outcome
 from .fingerprint import digest
+from .returned import as_numbers, as_outputs
 from .watch import Watch, digest_files
 
 #: Errors that mean "undefined at this point", as NaN does: math.sqrt(-1), 1/0, overflow.
@@ -24,91 +25,133 @@ _UNDEFINED = (ArithmeticError, ValueError)
 _same_function: dict[str, str] = {}
 
 
-class PythonModel(Model):
-    """Calls `function` with its inputs by name, or with one vector of the variables in their order."""
+class Plan(NamedTuple):
+    """Whether a function takes a vector, the names that it takes, and how many of those go by position."""
 
-    def __init__(self, function: Callable[..., Any], vectorized: bool = False, depends: Sequence[Path] = ()) -> None:
+    vector: bool
+    names: list[str]
+    by_position: int
+
+
+class PythonModel(Model):
+    """Calls `function` with its inputs by name, or with one vector of the variables in their order.
+
+    As a solver it returns a mapping that holds the `outputs`.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        vectorized: bool = False,
+        depends: Sequence[Path] = (),
+        outputs: Sequence[str] = (),
+    ) -> None:
         self.function = function
         self.vectorized = vectorized
         self.depends = tuple(depends)
+        self.outputs = tuple(outputs)
+        self.labels = self.outputs or self.labels
         self._watch = Watch([])
-        self._plans: dict[tuple[str, ...], tuple[bool, list[str], int]] = {}
+        self._plans: dict[tuple[str, ...], Plan] = {}
 
-    def plan(self, variables: Sequence[str], constants: Sequence[str]) -> tuple[bool, list[str], int]:
-        """Whether the function takes a vector, the names that it takes, and how many of those go by position."""
-        key = (*variables, "", *constants)
+    def plan(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays = NO_ARRAYS) -> Plan:
+        key = (*variables, "", *constants, "", *arrays)
         if key not in self._plans:
-            self._plans[key] = self._make_plan(variables, constants)
+            self._plans[key] = self._make_plan(_with_fields(variables, arrays), constants)
         return self._plans[key]
 
-    def _make_plan(self, variables: Sequence[str], constants: Sequence[str]) -> tuple[bool, list[str], int]:
+    def _parameters(self) -> list[inspect.Parameter] | None:
         try:
-            parameters = list(inspect.signature(self.function).parameters.values())
+            return list(inspect.signature(self.function).parameters.values())
         except (TypeError, ValueError):
-            return True, [], 0
+            return None
+
+    def _make_plan(self, variables: Sequence[str], constants: Sequence[str]) -> Plan:
+        if (parameters := self._parameters()) is None:
+            return Plan(True, [], 0)
         inputs = [*variables, *constants]
         plain = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
         named = [p.name for p in plain if p.name in inputs]
         missing = [p.name for p in plain if p.name not in inputs and p.default is p.empty]
         takes_all = any(p.kind is p.VAR_KEYWORD for p in parameters)
         if plain and missing == [plain[0].name] and not set(named) & set(variables):
-            return True, named, 0
+            return Plan(True, named, 0)
         if missing:
             raise InputError(
                 f"the model's argument '{missing[0]}' is not a variable or constant. {suggest(missing[0], inputs)}"
             )
         if takes_all:
-            return False, inputs, 0
+            return Plan(False, inputs, 0)
         if not plain and parameters:
-            return False, list(variables), len(variables)
+            return Plan(False, list(variables), len(variables))
         if set(named) & set(variables) == {"x"} and len(variables) > 1:
             raise InputError(
                 "the model's argument 'x' may mean the variable x or the vector of all variables: "
                 "rename the argument to take the vector, or list every variable"
             )
-        return False, named, sum(p.kind is p.POSITIONAL_ONLY and p.name in named for p in plain)
+        return Plan(False, named, sum(p.kind is p.POSITIONAL_ONLY and p.name in named for p in plain))
 
-    def used_names(self, variables: Sequence[str], constants: Sequence[str]) -> set[str]:
-        vector, names, _ = self.plan(variables, constants)
-        return set(names) | (set(variables) if vector else set())
+    def mentions(self, names: Sequence[str]) -> set[str]:
+        parameters = self._parameters() or []
+        if any(p.kind is p.VAR_KEYWORD for p in parameters):
+            return set(names)
+        return set(names) & {p.name for p in parameters if p.kind is not p.VAR_POSITIONAL}
+
+    def binding(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays) -> list[str]:
+        vector, names, _ = self.plan(variables, constants, arrays)
+        return [*(variables if vector else ()), *(column for name in names for column in arrays.get(name, [name]))]
+
+    def used_names(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays = NO_ARRAYS) -> set[str]:
+        return set(self.binding(variables, constants, arrays))
 
     def started(self) -> None:
         self._watch = Watch(self.depends)
 
     def evaluate(self, batch: Batch) -> Outcome:
-        outcome = self._evaluate(batch)
+        varying = set(batch.variables)
+        plan = self.plan(batch.variables, [name for name in batch.columns if name not in varying], batch.arrays)
+        constants = [name for name in plan.names if name not in varying.union(batch.outputs, batch.arrays)]
+        outcome = Outcome(np.full((batch.size, len(self.outputs)) if self.outputs else batch.size, np.nan))
+        for rows in _same_constants(batch, constants if self.vectorized else []):
+            whole = len(rows) == batch.size
+            found = self._evaluate(batch if whole else batch.take(rows), plan, constants)
+            outcome.values[slice(None) if whole else rows] = found.values
+            outcome.errors.update({int(rows[i]): why for i, why in found.errors.items()})
         self._watch.check()
         return outcome
 
-    def _evaluate(self, batch: Batch) -> Outcome:
-        vector, names, by_position = self.plan(batch.variables, [n for n in batch.columns if n not in batch.variables])
-        x = np.column_stack([batch.columns[name] for name in batch.variables]) if vector else None
+    def _numbers(self, output: Any, size: int) -> Array:
+        return as_outputs(output, size, self.outputs) if self.outputs else as_numbers(output, size)
+
+    def _evaluate(self, batch: Batch, plan: Plan, constants: Sequence[str]) -> Outcome:
+        vector, names, by_position = plan
+        x = batch.matrix(batch.variables) if vector else None
+        inputs = [batch.matrix(batch.arrays[name]) if name in batch.arrays else batch.columns[name] for name in names]
 
         def call(rows: Any, values: Sequence[Any]) -> Any:
             first = values[:by_position] if x is None else [x[rows].copy()]
             return self.function(*first, **dict(zip(names[by_position:], values[by_position:], strict=True)))
 
         def arguments(rows: slice) -> list[Any]:
-            columns = batch.columns
-            return [np.array(columns[n][rows]) if n in batch.variables else float(columns[n][0]) for n in names]
+            return [float(v[0]) if n in constants else np.array(v[rows]) for n, v in zip(names, inputs, strict=True)]
 
         if self.vectorized:
-            try:
-                output = call(slice(None), arguments(slice(None)))
-            except (Exception, SystemExit):
-                pass  # Go through the rows to find the ones at fault.
-            else:
-                return Outcome(_as_numbers(output, batch.size))
+            with contextlib.suppress(_Failed):  # Else go through the rows to find the ones at fault.
+                return Outcome(self._numbers(_attempt(call, slice(None), arguments(slice(None))), batch.size))
 
-        outcome = Outcome(np.full(batch.size, np.nan))
-        table = np.column_stack([batch.columns[name] for name in names]).tolist() if names else [[]] * batch.size
+        outcome = Outcome(np.full((batch.size, len(self.outputs)) if self.outputs else batch.size, np.nan))
+        table = zip(*(v.tolist() if v.ndim == 1 else v for v in inputs), strict=True) if names else [()] * batch.size
         for i, row in enumerate(table):
             try:
-                output = call(slice(i, i + 1), arguments(slice(i, i + 1))) if self.vectorized else call(i, row)
-            except (Exception, SystemExit) as error:
-                outcome.errors[i] = batch.failed(i, _explain(error), undefined=isinstance(error, _UNDEFINED))
+                if self.vectorized:
+                    output = _attempt(call, slice(i, i + 1), arguments(slice(i, i + 1)))
+                else:
+                    output = _attempt(call, i, row)
+            except _Failed as failure:
+                outcome.errors[i] = batch.failed(i, *failure.args)
             else:
-                outcome.values[i] = output if isinstance(output, float) else _as_numbers(output, 1)[0]
+                plain = isinstance(output, float) and not self.outputs
+                outcome.values[i] = output if plain else self._numbers(output, 1)[0]
         if self.vectorized and not outcome.errors:
             raise ModelError("The model is marked as vectorized, but it raises an error when given several points.")
         return outcome
@@ -128,17 +171,22 @@ class PythonModel(Model):
 class OpenTurnsModel(Model):
     """An OpenTURNS function, whose inputs bind by position."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, outputs: Sequence[str] = ()) -> None:
         self.function = function
+        self.labels = tuple(map(str, range(len(outputs)))) or self.labels
+        self._columns = slice(None) if outputs else 0
         # A PythonFunction may hide a slow solver, whose calls should be spread and cached one by one.
         self.vectorized = repr(function.getEvaluation()).startswith("class=SymbolicEvaluation")
 
-    def used_names(self, variables: Sequence[str], constants: Sequence[str]) -> set[str]:
+    def binding(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays) -> list[str]:
+        return list(variables)
+
+    def used_names(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays = NO_ARRAYS) -> set[str]:
         shape = self.function.getInputDimension(), self.function.getOutputDimension()
-        if shape != (len(variables), 1):
+        if shape != (len(variables), len(self.labels)):
             raise InputError(
                 f"the OpenTURNS function has {shape[0]} input(s) and {shape[1]} output(s); "
-                f"it needs {len(variables)} and 1"
+                f"it needs {len(variables)} and {len(self.labels)}"
             )
         own = list(self.function.getInputDescription())
         if sorted(own) == sorted(variables) and own != list(variables):
@@ -150,11 +198,11 @@ class OpenTurnsModel(Model):
         return set(variables)
 
     def evaluate(self, batch: Batch) -> Outcome:
-        x = np.column_stack([batch.columns[name] for name in batch.variables])
+        x = batch.matrix(batch.variables)
         if batch.size > 1:
             with contextlib.suppress(Exception):  # Else go through the rows to find the ones at fault.
                 return Outcome(self._outputs(x))
-        outcome = Outcome(np.full(batch.size, np.nan))
+        outcome = Outcome(np.full((batch.size, len(self.labels)), np.nan)[:, self._columns])
         for i in range(batch.size):
             try:
                 outcome.values[i] = self._outputs(x[i : i + 1])[0]
@@ -170,7 +218,7 @@ class OpenTurnsModel(Model):
             first = ot.PythonFunction(x.shape[1], x.shape[1], func_sample=_with_interrupts_restored)
             function = ot.ComposedFunction(function, first)
         try:
-            return np.array(function(ot.Sample(np.ascontiguousarray(x))))[:, 0]
+            return np.array(function(ot.Sample(np.ascontiguousarray(x))))[:, self._columns]
         except Exception as error:
             if "Exiting on SIGINT" in str(error):
                 raise KeyboardInterrupt from None
@@ -193,15 +241,29 @@ def _explain(error: BaseException) -> str:
     return f"{type(error).__name__}: {str(error)[:500]} ({Path(frame.filename).name}, line {frame.lineno})."
 
 
-def _as_numbers(output: Any, size: int) -> Array:
+class _Failed(Exception):
+    """A call gave no output: why, and whether the model is merely undefined there."""
+
+
+def _attempt(call: Callable[..., Any], *arguments: Any) -> Any:
     try:
-        values = np.ma.filled(output, np.nan) if np.ma.isMaskedArray(output) else np.asarray(output)
-    except (TypeError, ValueError):
-        values = np.asarray(None)
-    if values.dtype.kind not in "biufc":
-        raise ModelError(f"The model must return a number, but it returned {output!r:.80}.")
-    if values.size != size:
-        raise ModelError(f"The model must return one number for each point: it gave {values.size} for {size}.")
-    if values.dtype.kind == "c":
-        values = np.where(values.imag == 0, values.real, np.nan)
-    return values.astype(float).reshape(size)
+        output = call(*arguments)
+    except (Exception, SystemExit) as error:
+        raise _Failed(_explain(error), isinstance(error, _UNDEFINED)) from None
+    if output is None:
+        raise _Failed("it must return a number, but it returned None.", False)
+    return output
+
+
+def _with_fields(variables: Sequence[str], arrays: Arrays) -> list[str]:
+    """The variables, with each field in the place of its values."""
+    owner = {column: name for name, columns in arrays.items() for column in columns}
+    return list(dict.fromkeys(owner.get(name, name) for name in variables))
+
+
+def _same_constants(batch: Batch, constants: Sequence[str]) -> list[Array]:
+    """The rows in groups that agree in these constants, since a vectorized function gets each as one number."""
+    if all((batch.columns[name] == batch.columns[name][:1]).all() for name in constants):
+        return [np.arange(batch.size)] if batch.size else []
+    group = np.unique(batch.matrix(constants), axis=0, return_inverse=True)[1].ravel()
+    return [np.flatnonzero(group == label) for label in range(group.max() + 1)]

@@ -12,6 +12,11 @@ _NUMBER = re.compile(rf"(?P<digits>[-+]?(?:\d+\.?\d*|\.\d+))(?P<exponent>{_EXPON
 _TOKEN = re.compile(rf"[\s=:]*({_NUMBER.pattern}|\S+)")
 
 
+def named_pattern(name: str) -> str:
+    """The pattern for the number after this word."""
+    return rf"(?<!\w){re.escape(name)}(?!\w)[\"']?"
+
+
 class Unreadable(Exception):
     """The output holds no single usable number."""
 

@@ -1,13 +1,15 @@
 """Named failure modes combined in series and in parallel."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from .base import Batch, Model, Outcome
+from .base import NO_ARRAYS, Array, Arrays, Batch, Composite, Given, Model, Outcome
+from .solver import Solved
 
 
 @dataclass(frozen=True)
@@ -50,34 +52,56 @@ def parallel(*groups: System, **modes: Any) -> System:
     return _combine("parallel", groups, modes)
 
 
-class SystemModel(Model):
+class SystemModel(Composite):
     """The output is that of the governing mode. Evaluating every mode at one point is one call."""
 
     def __init__(self, system: System, modes: Mapping[str, Model], low_fails: bool) -> None:
         self.system = system
         self.modes = modes
         self.low_fails = low_fails
-        self.vectorized = all(mode.vectorized for mode in modes.values())
-        self.external = any(mode.external for mode in modes.values())
-        self.failure_tag = "".join(mode.failure_tag for mode in modes.values())
+        super().__init__()
 
-    def used_names(self, variables: Sequence[str], constants: Sequence[str]) -> set[str]:
+    def parts(self, name: str = "output") -> dict[Model, tuple[str, ...]]:
+        """Beside a solver, a formula is no part: it is derived like those that read the solver's outputs."""
+        solved = [mode for mode in self.modes.values() if isinstance(mode, Solved)]
+        parts = solved[0].parts() if solved else {}
+        for own, mode in self.modes.items():
+            if not (solved and mode.free):
+                parts |= mode.parts(own)
+        return parts
+
+    def used_names(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays = NO_ARRAYS) -> set[str]:
         used: set[str] = set()
         for name, mode in self.modes.items():
             try:
-                used |= mode.used_names(variables, constants)
+                used |= mode.used_names(variables, constants, arrays)
             except InputError as error:
                 raise InputError(f"mode '{name}': {error}") from None
         return used
 
-    def evaluate(self, batch: Batch) -> Outcome:
-        outcomes = {name: mode.evaluate(batch) for name, mode in self.modes.items()}
+    def derive(self, batch: Batch, given: Given) -> Outcome:
+        outcomes = [mode.derive(batch, given) for mode in self.modes.values()]
+        modes = np.array([outcome.values for outcome in outcomes]).T
+        return Outcome(self.govern(modes), {i: why for o in outcomes for i, why in o.errors.items()}, modes=modes)
 
-        def governing(system: System) -> Any:
-            values = [*(outcomes[name].values for name in system.modes), *map(governing, system.groups)]
-            return (np.min if (system.kind == "series") == self.low_fails else np.max)(values, axis=0)
+    def govern(self, modes: Array) -> Array:
+        columns = dict(zip(self.modes, modes.T, strict=True))
 
-        return Outcome(governing(self.system), {i: why for o in outcomes.values() for i, why in o.errors.items()})
+        def governing(system: System) -> Array:
+            values = [*(columns[name] for name in system.modes), *map(governing, system.groups)]
+            return functools.reduce(np.minimum if (system.kind == "series") == self.low_fails else np.maximum, values)
+
+        return governing(self.system)
+
+    @property
+    def term_count(self) -> int:
+        return sum(mode.term_count for mode in self.modes.values())
+
+    def terms(self, batch: Batch, given: Given) -> list[Array]:
+        return [term for mode in self.modes.values() for term in mode.terms(batch, given)]
+
+    def combine(self, terms: Iterator[Array]) -> Array:
+        return self.govern(np.array([mode.combine(terms) for mode in self.modes.values()]).T)
 
     def identity(self) -> str:
         return repr((str(self.system), self.low_fails, [mode.identity() for mode in self.modes.values()]))
@@ -85,15 +109,3 @@ class SystemModel(Model):
     def describe(self) -> str:
         lines = [line for name, mode in self.modes.items() for line in f"{name}: {mode.describe()}".split("\n")]
         return "\n".join([str(self.system), *dict.fromkeys(lines)])
-
-    def started(self) -> None:
-        for mode in self.modes.values():
-            mode.started()
-
-    def finished(self) -> None:
-        for mode in self.modes.values():
-            mode.finished()
-
-    def abort(self) -> None:
-        for mode in self.modes.values():
-            mode.abort()

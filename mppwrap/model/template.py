@@ -28,6 +28,9 @@ class Template:
         except UnicodeDecodeError:
             raise InputError(f"{path} is not valid {encoding} text") from None
 
+    def names(self) -> set[str]:
+        return {field[1] for field in _FIELD.finditer(self.text)}
+
     def used_names(self, known: Sequence[str]) -> set[str]:
         for field in _FIELD.finditer(self.text):
             fault = None if field[1] in known else f"unknown name '{field[1]}'. {suggest(field[1], known)}"
@@ -38,7 +41,7 @@ class Template:
             if fault:
                 line = self.text.count("\n", 0, field.start()) + 1
                 raise InputError(f"{self.label}, line {line}: {fault}")
-        return {field[1] for field in _FIELD.finditer(self.text)}
+        return self.names()
 
     def fill(self, values: Mapping[str, float]) -> str:
         """Without a format, a value has every digit needed to read the same number back."""

@@ -1,16 +1,17 @@
 """The model of a study file: a formula, a function, a command or a system of them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..errors import InputError, choice
-from ..model.base import POLICIES, Model
+from ..model.base import NO_ARRAYS, POLICIES, Arrays, Model
+from ..model.build import with_solver
 from ..model.command import Command
 from ..model.formula import Formula
 from ..model.function import PythonModel
+from ..model.solver import Solved, Solver
 from ..model.source import FileFunction
 from ..model.system import System
-from ..problem.variable import Variable
 from . import schema
 from .document import Document, Key
 from .loaded import LoadedOpenTurnsModel
@@ -26,15 +27,22 @@ _KEYS_OF = {
 
 
 def load_model(
-    document: Document, file: schema.StudyFile, folder: Path, variables: Mapping[str, Variable]
+    document: Document, file: schema.StudyFile, folder: Path, variables: Iterable[str], arrays: Arrays = NO_ARRAYS
 ) -> Model | System:
+    """The model, whose modes are tied to the study's solver. `variables` names each value of the `arrays`."""
+    names, constants = list(variables), list(file.constants)
+    solver = None
+    if file.solver is not None:
+        with document.at("solver"):
+            solver = _solver(file.solver, folder)
+            Solved(Formula("0"), solver).used_names(names, constants, arrays)
     with document.at("expressions"):
-        Formula("0", file.expressions).used_names(list(variables), list(file.constants))
+        with_solver(Formula("0", file.expressions), solver).used_names(names, constants, arrays)
 
     def build(source: schema.Source, *keys: Key) -> Model:
         with document.at(*keys, *({"formula", "python", "command"} & source.model_fields_set)):
-            model = _model(source, file.expressions, folder)
-            model.used_names(list(variables), list(file.constants))
+            model = with_solver(_model(source, file.expressions, folder), solver)
+            model.used_names(names, constants, arrays)
         return model
 
     model: Model | System
@@ -60,7 +68,23 @@ def load_model(
             model = parse_system(file.model.system, modes)
     if file.expressions and not any(source.formula for source in sources):
         raise document.error(("expressions",), "only a formula can use expressions")
+    members = model.all_modes().values() if isinstance(model, System) else [model]
+    if solver is not None and not any(isinstance(member, Solved) for member in members):
+        raise document.error(("solver",), f"the model uses none of the outputs, which are {', '.join(solver.names)}")
     return model
+
+
+def _solver(source: schema.Solver, folder: Path) -> Solver:
+    if len(source.model_fields_set & {"python", "command", "formula"}) != 1 or source.formula is not None:
+        raise InputError("give exactly one of python, command")
+    _check_kind(source)
+    run = _model(source, {}, folder)
+    if isinstance(run, PythonModel):
+        solver = Solver(run.function, source.outputs, vectorized=run.vectorized, depends=run.depends)
+    else:
+        solver = Solver(run.function if isinstance(run, LoadedOpenTurnsModel) else run, source.outputs)
+    solver.model.cached_by_default = True
+    return solver
 
 
 def _check_kind(source: schema.Source) -> None:
@@ -68,7 +92,7 @@ def _check_kind(source: schema.Source) -> None:
     kinds = [kind for kind in _KEYS_OF if kind in given]
     if len(kinds) != 1:
         raise InputError(f"give exactly one of {', '.join(k for k in _KEYS_OF if k in type(source).model_fields)}")
-    if stray := given - _KEYS_OF[kinds[0]] - {kinds[0], "on_error"}:
+    if stray := given - _KEYS_OF[kinds[0]] - {kinds[0], "on_error", "outputs"}:
         raise InputError(f"the key '{min(stray)}' does not go with {kinds[0]}")
 
 

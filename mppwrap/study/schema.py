@@ -37,6 +37,12 @@ class Model(Source):
     on_error: str = "stop"
 
 
+class Solver(Source):
+    """One run with several outputs: their names, or for a command where each is read."""
+
+    outputs: Any
+
+
 class Measured(Table):
     """A variable fitted to a column of measurements."""
 
@@ -77,6 +83,8 @@ class Analysis(Table):
     workers: int | None = None
     cache: Any = None
     distribution: bool | None = None
+    spend: str | None = None
+    fresh: bool | None = None
 
 
 class Reference(Table):
@@ -94,13 +102,9 @@ class StudyFile(Table):
     constants: dict[str, float] = {}
     correlation: list[Correlation] = []
     expressions: dict[str, str] = {}
+    solver: Solver | None = None
     modes: dict[str, Any] = {}
     model: Model
     failure: Failure
     analysis: Analysis = Analysis()
     reference: list[Reference] = []
-    target: dict[str, Any] | None = None
-    inverse: dict[str, Any] | None = None
-    design: dict[str, Any] | None = None
-    sweep: dict[str, Any] | None = None
-    sensitivity: dict[str, Any] | None = None

@@ -80,7 +80,7 @@ for name, model in models.items():
     constants = {"c": K} if name == "constant" else {}
     problem = mw.Problem(model, {"x": mw.normal(mean=0, std=1)}, below=0, constants=constants)
     with Evaluator(problem.bound_model(), Resources(cache=Path("cache")), name) as evaluator:
-        found[name] = [evaluator._cache.key.hex(), evaluator(np.ones((1, 1))).values[0]]
+        found[name] = [evaluator._store.key.hex(), evaluator(np.ones((1, 1))).values[0]]
 print(json.dumps(found))
 """
 FILES = {
