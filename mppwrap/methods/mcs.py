@@ -1,8 +1,10 @@
 """Plain Monte Carlo simulation: one pass for all thresholds, all sample sizes, the histogram and the moments."""
 
+import collections
+import contextlib
 import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,10 +16,12 @@ from ..model.evaluator import Evaluator
 from ..problem.problem import Problem
 from ..runtime import quiet
 from .limit_state import undefined_error
-from .result import Notice, Result
+from .result import Hits, Notice, Result
 from .runner import AT_LIMIT, failed_calls_notice, finish
 from .sampling.binomial import IMPRECISE, counted, exact_interval
-from .sampling.samplers import SAMPLERS
+from .sampling.hits import room
+from .sampling.samplers import SAMPLERS, OpenTurnsSampler
+from .sampling.simulation import Estimates, simulate_events
 from .sampling.tally import SampledOutput, Scheme, Tally
 from .settings import Settings
 
@@ -54,28 +58,27 @@ class _Job:
     sampler: Any
     model: BoundModel
     make_scheme: Callable[[Array], Scheme]
+    #: Whether OpenTURNS' simulation algorithm waits for the outputs.
+    streams: bool
     scheme: Scheme | None = None
 
-    def __call__(self, task: _Task, evaluate: Callable[[Array], Outcome] | None = None) -> Tally:
-        starts = itertools.count(task.start, task.rows)
-        tallies: list[Tally] = []
-
-        def consume(x: Array) -> Array:
+    def __call__(self, task: _Task, evaluate: Callable[[Array], Outcome] | None = None) -> tuple[Tally, Array]:
+        tally, outputs = None, [np.empty(0)]
+        for start, (x, u) in zip(itertools.count(task.start, task.rows), self.sampler.draw(task.blocks, task.rows)):
             outcome = (evaluate or self.model)(x)
             self.scheme = self.scheme or self.make_scheme(outcome.values)
-            if not tallies:
-                tallies.append(Tally(self.scheme))
-            tally = tallies[0]
-            tally.add(self.scheme, next(starts), outcome.values)
+            tally = tally or Tally(self.scheme)
+            tally.add(self.scheme, start, outcome.values)
+            tally.keep(self.scheme, start, x if u is None else u, outcome.values)
             if tally.counts[-1, -1] and not tally.first_error:
                 i = int(np.isnan(outcome.values).argmax())
                 tally.first_error = self.model.explain(x[i], outcome.errors.get(i))
                 if self.model.on_error == "stop":
                     raise undefined_error(tally.first_error)
-            return outcome.values
-
-        self.sampler.run(task.blocks, task.rows, consume)
-        return tallies[0]
+            if self.streams:
+                outputs.append(outcome.values)
+        assert tally is not None
+        return tally, np.concatenate(outputs)
 
 
 def simulate(problem: Problem, settings: Settings) -> tuple[list[Result], SampledOutput | None]:
@@ -84,11 +87,12 @@ def simulate(problem: Problem, settings: Settings) -> tuple[list[Result], Sample
     sizes = sorted({min(size, total) for size in settings.samples})
     marks = sorted({*sizes, *np.geomspace(min(100, total), total, 30).round().astype(int).tolist()})
     sampler = SAMPLERS[settings.sampler](problem.inputs, settings.seed)
-    job = _Job(sampler, problem.bound_model(), functools.partial(Scheme, problem.limits, marks))
+    scheme = functools.partial(Scheme, problem.limits, marks, room(len(problem.inputs.names), len(problem.limits)))
+    job = _Job(sampler, problem.bound_model(), scheme, isinstance(sampler, OpenTurnsSampler))
     with Evaluator(job.model, settings.resources, "mcs", spread=True) as evaluator, quiet():
         evaluator.progress.total = total
         try:
-            tally = _run(job, evaluator, total, problem.inputs.dimension)
+            tally, estimates = _run(job, evaluator, problem, sizes)
         except AnalysisError as error:
             failed = Result(warnings=(Notice(error.code, str(error)),), calls=evaluator.calls)
             return [finish(replace(failed, samples=n), "mcs", problem, k) for k in problem.limits for n in sizes], None
@@ -98,6 +102,8 @@ def simulate(problem: Problem, settings: Settings) -> tuple[list[Result], Sample
     for (column, limit), size in itertools.product(enumerate(problem.limits), sizes):
         history = [(mark, int(row[column]), int(row[-1])) for mark, row in zip(marks, tally.counts, strict=True)]
         result = _result([row for row in history if row[0] <= size], problem.on_error, tally.first_error)
+        result = replace(result, pf=estimates.get((limit, size), result.pf))
+        result = replace(result, hits=_hits(job, tally, column, result))
         if size == total:
             result = replace(result, details={k: getattr(output, k) for k in ("mean", "std", "skewness", "kurtosis")})
         if result.pf == 0 and (output.minimum == limit.low is not None or output.maximum == limit.high is not None):
@@ -109,18 +115,43 @@ def simulate(problem: Problem, settings: Settings) -> tuple[list[Result], Sample
     return results, output
 
 
-def _run(job: _Job, evaluator: Evaluator, total: int, dimension: int) -> Tally:
+def _run(job: _Job, evaluator: Evaluator, problem: Problem, sizes: list[int]) -> tuple[Tally, Estimates]:
+    parts = _parts(job, evaluator, sizes[-1], len(problem.inputs.names))
+    tally, first = next(parts)
+
+    def outputs() -> Iterator[Array]:
+        yield first
+        for part, y in parts:
+            tally.merge(part)
+            yield y
+
+    with contextlib.closing(parts):
+        stream = outputs()
+        estimates = simulate_events(stream, problem.limits, sizes) if job.streams else {}
+        collections.deque(stream, maxlen=0)
+    return tally, estimates
+
+
+def _parts(job: _Job, evaluator: Evaluator, total: int, dimension: int) -> Generator[tuple[Tally, Array], None, None]:
     tasks = _tasks(total, dimension)
-    tally = job(next(tasks), evaluator)
+    yield job(next(tasks), evaluator)
     if not evaluator.can_delegate(total):
-        for task in tasks:
-            tally.merge(job(task, evaluator))
-        return tally
+        yield from (job(task, evaluator) for task in tasks)
+        return
     tasks, sizes = itertools.tee(tasks)
     for part, task in zip(evaluator.delegate(job, tasks), sizes, strict=True):
-        tally.merge(part)
         evaluator.count(task.size)
-    return tally
+        yield part
+
+
+def _hits(job: _Job, tally: Tally, column: int, result: Result) -> Hits | None:
+    assert job.scheme and result.samples and result.pf is not None
+    complement = job.scheme.complements[column]
+    size = min(result.samples, job.scheme.spans[column])
+    hits = tally.logs[column].hits(size, 1 - result.pf if complement else result.pf, complement)
+    if hits is None or job.streams:
+        return hits
+    return replace(hits, u=job.sampler.inputs.to_standard(hits.u))
 
 
 def _result(history: list[tuple[int, int, int]], policy: str, example: str) -> Result:

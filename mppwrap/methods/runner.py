@@ -54,7 +54,7 @@ def _solve_guarded(
         try:
             with seeded(int(rng.integers(2**32))):
                 result = solve(g, settings, rng)
-            return _judge_undefined(g, result) if problem.on_error == "stop" else result
+            return judge_undefined(g, result) if problem.on_error == "stop" else result
         except BudgetExhausted:
             why = f"The budget of {budget:,.0f} calls ran out before there was an estimate. Raise max_calls."
             return Result(warnings=(Notice("budget-exhausted", why),))
@@ -80,7 +80,7 @@ def _solve_guarded(
     return finish(replace(result, calls=g.calls, failed_calls=failed, evaluated=g.evaluated()), method, problem, limit)
 
 
-def _judge_undefined(g: LimitState, result: Result) -> Result:
+def judge_undefined(g: LimitState, result: Result) -> Result:
     """Searches reach far out, where a model may well be undefined. Refuse only if such a region is likely."""
     if g.undefined is None or result.pf is None:
         return result

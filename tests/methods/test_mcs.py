@@ -121,3 +121,39 @@ def test_the_numpy_sampler_draws_independent_normals_with_whole_tails():
     assert stats.binomtest(int((np.abs(z) > 4).sum()), z.size, 2 * stats.norm.sf(4)).pvalue > 0.001
     first, second = np.split(model.batches[1][:, 0], 2)
     assert np.abs(np.corrcoef([first, second, first**2, second**2]) - np.eye(4)).max() < 0.08
+
+
+@pytest.mark.parametrize(("sampler", "counts"), [("openturns", [8, 9575, 44, 54368]), ("numpy", [7, 9520, 51, 54368])])
+def test_a_seed_draws_the_points_that_the_first_release_drew(sampler, counts):
+    problem = mw.Problem("R - S", {"R": mw.lognormal(mean=5, std=1), "S": mw.gumbel(mean=2, std=0.7)}, below=[0, 1])
+    results = mw.mcs(problem, samples=[1000, 1_200_007], seed=3, sampler=sampler)
+    assert [round(result.pf * result.samples) for result in results] == counts
+
+
+def test_each_pf_is_the_estimate_of_the_simulation_algorithm(monkeypatch):
+    estimate = ot.ProbabilitySimulationResult.getProbabilityEstimate
+    problem, sizes = standard("a + b", below=[0, -2]), [777, 1_100_000]
+    plain = mw.mcs(problem, samples=sizes)
+    monkeypatch.setattr(ot.ProbabilitySimulationResult, "getProbabilityEstimate", lambda r: 0.9 * estimate(r))
+    assert [r.pf for r in mw.mcs(problem, samples=sizes)] == pytest.approx([0.9 * r.pf for r in plain])
+
+
+@pytest.mark.parametrize("limit", [{"below": -1}, {"above": 1}, {"outside": [-1, 1]}])
+def test_an_output_on_the_threshold_is_safe_and_none_is_a_failure_at_a_prime_sample_size(limit):
+    def output(u):
+        return np.where(u[:, 1] > 2, np.nan, u[:, 0].round())
+
+    model = Counter(output)
+    result = mw.mcs(standard(model, vectorized=True, on_error="failure", **limit), samples=1_048_583, workers=1)
+    assert result.pf == np.mean(~(result.limit.margin(output(model.points)) >= 0))
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_the_hits_are_a_bounded_sample_of_the_smaller_side(sampler):
+    rare, common, usual = mw.mcs(standard("a", above=[3, 0.5, -2]), samples=400_000, sampler=sampler)
+    assert (len(rare.hits.u), rare.hits.size) == (round(rare.pf * 400_000), 400_000)
+    assert len(common.hits.u) <= 20_000
+    assert len(common.hits.u) / common.hits.size == pytest.approx(common.pf, rel=0.03)
+    assert common.hits.u[:, 0].mean() == pytest.approx(stats.truncnorm(0.5, np.inf).mean(), rel=0.01)
+    assert usual.hits.complement
+    assert usual.hits.weights.sum() == pytest.approx(1 - usual.pf)

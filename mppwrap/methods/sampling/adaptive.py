@@ -208,7 +208,9 @@ class Adaptive:
                 return may_retry and variance > 20 * 3**attempt and len(average.values) >= 1000 * 2**attempt
 
             least = max(2, round(_LEAST_FINAL * self.effort))
-            average.sample(self.g, lambda size, q=mixture, a=average: self._draw(q, size, a), self.target, least, 100, poor)  # type: ignore[misc]
+            average.sample(
+                self.g, lambda size, q=mixture, a=average: self._draw(q, size, a), self.target, least, 100, poor
+            )  # type: ignore[misc]
             if not (poor() and not average.reached(self.target)):
                 doubts = self._check(average) if average.cov < math.inf else []
                 if not (doubts and may_retry and attempt == 0):

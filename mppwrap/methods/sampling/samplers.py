@@ -1,78 +1,33 @@
 """The two sources of Monte Carlo samples. Each block has its own seed, so any worker can draw any block."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
 from ...errors import InputError
-from ...interrupts import mask_interrupts
 from ...model.base import Array
 from ...problem.inputs import Inputs
 from ...problem.marginal import Affine, Truncated
-from ...runtime import restore_interrupts, seeded, shielded
+from ...runtime import seeded
 
-#: Takes the inputs of one block and returns their outputs.
-Consumer = Callable[[Array], Array]
+#: The inputs of some samples, and their points of standard space if they were drawn there.
+Block = tuple[Array, Array | None]
 
 
 class OpenTurnsSampler:
-    """Runs `ProbabilitySimulationAlgorithm` on the distribution of the output.
-
-    An event on a `PythonFunction` would pass each block as tuples, which takes longer than most formulas do.
-    """
+    """OpenTURNS' normal numbers, through the map from standard space that every method uses."""
 
     def __init__(self, inputs: Inputs, seed: int) -> None:
         self.inputs = inputs
         self.seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
 
-    def run(self, blocks: range, rows: int, consume: Consumer) -> None:
-        numbers = iter(blocks)
-        errors: list[BaseException] = []
-
-        def outputs(size: int) -> Array:
-            try:
-                with seeded(self.seed + next(numbers)):
-                    u = np.asarray(ot.DistFunc.rNormal(size * self.inputs.dimension)).reshape(size, -1)
-                x = self.inputs.to_physical(u)
-                restore_interrupts()
-                with mask_interrupts(False):
-                    return consume(x)
-            except BaseException as error:  # Raised below, outside the C++ code.
-                errors.append(error)
-                return np.zeros(size)
-
-        with shielded():
-            output = ot.RandomVector(ot.Distribution(_Output(outputs)))
-            event = ot.ThresholdEvent(ot.CompositeRandomVector(ot.IdentityFunction(1), output), ot.Less(), 0.0)
-            algorithm = ot.ProbabilitySimulationAlgorithm(event, ot.MonteCarloExperiment())
-            algorithm.setBlockSize(rows)
-            algorithm.setMaximumOuterSampling(len(blocks))
-            # The defaults stop the run long before the number of samples asked.
-            algorithm.setMaximumCoefficientOfVariation(-2.0)
-            algorithm.setMaximumStandardDeviation(-1.0)
-            algorithm.setStopCallback(lambda: bool(errors))
-            algorithm.run()
-        if errors:
-            raise errors[0]
-
-
-class _Output(ot.PythonDistribution):
-    """The model's output as a distribution that can only be sampled."""
-
-    def __init__(self, outputs: Callable[[int], Array]) -> None:
-        super().__init__(1)
-        self.outputs = outputs
-
-    def __deepcopy__(self, memo: Any) -> "_Output":
-        return self
-
-    def getRange(self) -> Any:
-        return ot.Interval([-1.0], [1.0], [False], [False])
-
-    def getSample(self, size: int) -> Any:
-        return ot.Sample(np.ascontiguousarray(self.outputs(size)[:, None]))
+    def draw(self, blocks: range, rows: int) -> Iterator[Block]:
+        for block in blocks:
+            with seeded(self.seed + block):
+                u = np.asarray(ot.DistFunc.rNormal(rows * self.inputs.dimension)).reshape(rows, -1)
+            yield self.inputs.to_physical(u), u
 
 
 _NUMPY: dict[str, Callable[..., Array]] = {
@@ -106,7 +61,7 @@ class NumpySampler:
             if getattr(marginal, "kind", "") not in _NUMPY:
                 raise InputError(f"the numpy sampler does not cover the distribution of {name}. {advice}")
 
-    def run(self, blocks: range, rows: int, consume: Consumer) -> None:
+    def draw(self, blocks: range, rows: int) -> Iterator[Block]:
         inputs = self.inputs
         scored = [i for i, m in enumerate(inputs.marginals) if i in inputs.dependence.columns or _is_normal(m)]
         columns = np.empty((inputs.dimension, rows))
@@ -122,7 +77,7 @@ class NumpySampler:
                     column += marginal.moments[0]
                 else:
                     column[:] = marginal.from_normal(column) if i in joined else _draw(marginal, rng, rows)
-            consume(columns.T)
+            yield columns.T, None
 
 
 def fill_normal(rng: np.random.Generator, out: Array) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.base import Array
 from ...problem.limit import Limit
+from .hits import HitLog
 
 _HALF, _BODY = 350, 3.0
 
@@ -30,9 +31,15 @@ class SampledOutput:
 class Scheme:
     """What to count: failures of each limit among the first `marks` samples, and a histogram."""
 
-    def __init__(self, limits: Sequence[Limit], marks: Sequence[int], first: Array) -> None:
+    def __init__(self, limits: Sequence[Limit], marks: Sequence[int], room: int, first: Array) -> None:
         self.limits = limits
         self.marks = np.array(marks)
+        shares = [float(np.mean(~(limit.margin(first) >= 0))) for limit in limits]
+        #: How many hits to keep for each limit, and whether they are its safe samples, those being the fewer.
+        self.room = room
+        self.complements = [share > 0.5 for share in shares]
+        #: Hits are kept among this many samples, which will about fill the room.
+        self.spans = [int(room / max(min(share, 1 - share), 1e-12)) for share in shares]
         usable = first[np.abs(first) < 1e300]
         quartiles = np.quantile(usable, [0.25, 0.5, 0.75]) if len(usable) else np.zeros(3)
         self.centre = float(quartiles[1])
@@ -51,6 +58,7 @@ class Tally:
         self.powers = np.zeros(5)
         self.extremes = math.inf, -math.inf
         self.first_error = ""
+        self.logs = [HitLog(scheme.room) for _ in scheme.limits]
 
     def add(self, scheme: Scheme, start: int, y: Array) -> None:
         """Count the outputs of the samples numbered from `start`."""
@@ -78,7 +86,17 @@ class Tally:
         bins[:] = z
         self.below += np.bincount(bins, minlength=2 * _HALF)[:-1].cumsum()
 
+    def keep(self, scheme: Scheme, start: int, points: Array, y: Array) -> None:
+        """Note the points of the hits among the samples numbered from `start`."""
+        for limit, complement, span, log in zip(
+            scheme.limits, scheme.complements, scheme.spans, self.logs, strict=True
+        ):
+            if start < span and not log.full:
+                log.add(start, points, (limit.margin(y[: span - start]) >= 0) == complement)
+
     def merge(self, other: "Tally") -> None:
+        for log, later in zip(self.logs, other.logs, strict=True):
+            log.merge(later)
         self.counts += other.counts
         self.below += other.below
         with np.errstate(all="ignore"):
