@@ -27,6 +27,10 @@ def _quadratic(x1: Array, x2: Array, x3: Array, x4: Array) -> Array:
     return 0.5 * x1**2 + 0.25 * x1 * x2 + 1.5 * x3 * x4 - 0.5 * x4**2
 
 
+def _recovered_quadratic(x1: Array, x2: Array, x3: Array, x4: Array) -> Array:
+    return 0.5 * x1**2 + 0.25 * x1 * x2 + 0.5 * x2 + 1.25 * x3 * x4 - 0.5 * x4**2
+
+
 def _nonlinear(x1: Array, x2: Array, x3: Array, x4: Array, x5: Array) -> Array:
     return x1 * x1 * x1 / 8 + x2 * x5 / 5 + np.sin(x1 * x3 / 9) - np.cos(x4**2) + x3 * x4 / 9 + np.sin(x5 / 5)
 
@@ -49,3 +53,5 @@ CASES = {
     name: _register(name, formula, dimension)
     for name, formula, dimension in (("case1", _linear, 2), ("case2", _quadratic, 4), ("case3", _nonlinear, 5))
 }
+#: Not in the paper: the function from which the MPP column of a case's table follows, where the printed one fails.
+RECOVERED = {"case2": _register("case2-recovered", _recovered_quadratic, 4)}

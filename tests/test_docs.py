@@ -45,7 +45,9 @@ def test_the_tutorial_can_be_followed_and_its_figures_hold(tmp_path, monkeypatch
     for line in "".join(blocks(page, "sh")).splitlines():
         assert main(shlex.split(line)[1:]) == 0, line
     assert mw.Results.load("report/results.json")[0].pf == pytest.approx(0.001, rel=0.2)
-    assert round(float(re.search(r"D.mean = ([\d.]+\d)", capsys.readouterr().out)[1]), 1) == 21.8
+    printed = capsys.readouterr().out
+    assert round(float(re.search(r"D.mean = ([\d.]+\d)", printed)[1]), 1) == 21.8
+    assert "bears out our value" in printed
 
 
 def test_every_code_in_the_source_is_in_the_table():

@@ -45,6 +45,8 @@ class PaperCase:
     nonlinearity: float
     from_mean: tuple[SingleSearch, ...]
     random_starts: tuple[RandomStarts, ...]
+    #: A function near the printed one, run against the same table.
+    recovered: "PaperCase | None" = None
 
     @property
     def name(self) -> str:
@@ -52,7 +54,7 @@ class PaperCase:
 
     @property
     def exact(self) -> Reference:
-        """The values for the equation as printed, which come from neither method."""
+        """The values for this function, which come from neither method."""
         return self.record.references[-1]
 
     @property
@@ -80,4 +82,4 @@ class PaperRecord:
     @property
     def failed(self) -> bool:
         """A single search that does not converge is a finding, and no failure of the study."""
-        return any(case.record.failed for case in self.cases)
+        return any(run.record.failed for case in self.cases for run in (case, case.recovered) if run)

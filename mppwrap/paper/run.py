@@ -1,14 +1,15 @@
 """The paper's study: its three cases by the most probable point and by Monte Carlo, and the tests of its claims."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from importlib import resources
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from ..cases import CASES, Case
+from ..cases import CASES, RECOVERED, Case
 from ..methods import registry
 from ..methods.settings import Settings
 from ..model.evaluator import Evaluator, Resources
@@ -41,11 +42,8 @@ def run_paper(
     options = {"seed": seed, "workers": workers, "progress": progress, "samples": samples}
     cases = []
     for index, (name, case) in enumerate(CASES.items()):
-        with resources.as_file(resources.files(__package__) / "cases" / f"{name}.toml") as path:
-            printed = load(path)
-        thresholds = [limit.threshold for limit in printed.problem.limits]
-        problem = Problem(case.function, case.distribution, below=thresholds, title=printed.problem.title)
-        plan = Plan(problem, ("form", "mcs"), options=options, references=printed.references, distribution=True)
+        printed, plan = _plans(name, case, options, distribution=True)
+        problem = plan.problem
         record = add_grid(plan.run(), printed.problem)
         rng = np.random.default_rng([plan.settings.seed, index])
         cases.append(
@@ -55,10 +53,28 @@ def run_paper(
                 nonlinearity(case, rng),
                 _from_mean(problem),
                 _from_random_starts(problem, record, starts, rng),
+                _recovered(name, options, rng) if name in RECOVERED else None,
             )
         )
     results = tuple(replace(result, convergence=()) for case in cases for result in case.record.results)
     return PaperRecord(FORMAT, TITLE, results, tuple(cases))
+
+
+def _plans(name: str, case: Case, options: Mapping[str, Any], distribution: bool) -> tuple[Plan, Plan]:
+    """The case's study file, and the plan that runs its `PythonFunction` against that file's values."""
+    with resources.as_file(resources.files(__package__) / "cases" / f"{name}.toml") as path:
+        file = load(path)
+    thresholds = [limit.threshold for limit in file.problem.limits]
+    problem = Problem(case.function, case.distribution, below=thresholds, title=file.problem.title)
+    return file, Plan(problem, ("form", "mcs"), options=options, references=file.references, distribution=distribution)
+
+
+def _recovered(name: str, options: Mapping[str, Any], rng: np.random.Generator) -> PaperCase:
+    file, plan = _plans(f"{name}-recovered", RECOVERED[name], options, distribution=False)
+    record = plan.run(plots=False)
+    results = tuple(replace(result, evaluated=(), convergence=()) for result in record.results)
+    record = replace(record, results=results, sampled_output=None)
+    return PaperCase(record, file.problem.model.describe(), nonlinearity(RECOVERED[name], rng), (), ())
 
 
 def nonlinearity(case: Case, rng: np.random.Generator) -> float:

@@ -15,10 +15,16 @@ from .task import Answer
 
 BETA_TOLERANCE = {"form": 0.01, "sorm": 0.02}
 _LEVEL = 0.999
+#: Sampling bears out an approximation that is within this factor of its interval.
+_SLACK = 1.1
 #: How near a point must be to the limit state, or to another point, in standard deviations.
 _ON, _SAME = 0.02, 0.1
 #: The model calls that examining a peer's design point takes.
 EVIDENCE_CALLS = 2
+_CURVATURES = (
+    "the curvatures, or the formula's sign. Finite differences with a fixed step in physical units give wrong "
+    "curvatures for very large or very small inputs"
+)
 MISSED = "Our search missed it: do not rely on our design point."
 
 
@@ -46,6 +52,19 @@ def compare(peer: str, method: str, kind: str, answer: Answer, ours: Result, g: 
         return replace(row, agreement="agrees")
     evidence = [_no_answer(ours) if our_pf is None else "", _examine_point(answer, ours, kind, g)]
     return replace(row, agreement="differs", evidence=" ".join(filter(None, evidence)))
+
+
+def umpire(row: Comparison, sampled: Result | None) -> Comparison:
+    """Where two approximations differ, add which of them our sampling estimate bears out."""
+    if row.agreement != "differs" or row.our_method not in BETA_TOLERANCE or row.pf is None or row.our_pf is None:
+        return row
+    if sampled is None or sampled.status != "ok" or sampled.interval is None:
+        return row
+    low, high = sampled.interval
+    theirs, ours = (low / _SLACK <= pf <= high * _SLACK for pf in (row.pf, row.our_pf))
+    side = "both" if theirs and ours else "the peer's value" if theirs else "our value" if ours else "neither"
+    said = f"Sampling by {sampled.method} gives {low:.3g} to {high:.3g}, which bears out {side}."
+    return replace(row, evidence=f"{row.evidence} {said}".strip())
 
 
 def _beta(pf: float | None) -> float | None:
@@ -87,7 +106,7 @@ def _examine_point(answer: Answer, ours: Result, kind: str, g: LimitState) -> st
         return "Its design point lies outside the range of the inputs."
     nearest = ours.design_points[0] if ours.design_points else None
     if nearest and np.linalg.norm(u - nearest.u) < _SAME and abs(distance - abs(nearest.beta)) < BETA_TOLERANCE["form"]:
-        cause = "the curvatures, or the formula's sign" if kind == "sorm" else "the map to standard space"
+        cause = _CURVATURES if kind == "sorm" else "the map to standard space"
         return f"It has our design point, so the difference lies in {cause}."
     point = f"Its design point ({g.show(u)}), at distance {distance:.4g},"
     step = _ON * (u / distance if distance else np.ones(len(u)))

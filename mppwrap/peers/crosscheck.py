@@ -26,7 +26,7 @@ from ..study.options import open_settings
 from ..study.plan import Plan
 from ..study.record import Comparison, Record
 from . import plain_openturns, plain_pystra
-from .agreement import EVIDENCE_CALLS, MISSED, compare
+from .agreement import EVIDENCE_CALLS, MISSED, compare, umpire
 from .host import Host
 from .task import Answer, Peer, Task
 
@@ -47,7 +47,7 @@ def crosscheck(plan: Plan, plots: bool = True) -> Record:
     with open_settings(plan.options, plan.problem, plan.folder) as settings:
         sorm = [] if "sorm" in plan.methods else registry.run("sorm", plan.problem, replace(settings, check=False))
         ours = replace(record, results=(*record.results, *sorm))
-        rows = tuple(_consult(peers, plan, ours, settings))
+        rows = tuple(umpire(row, record.best(row.threshold)) for row in _consult(peers, plan, ours, settings))
     versions = {} if peers[1].missing else {"pystra": plain_pystra.version()}
     return _own_up(replace(record, crosscheck=rows, versions=record.versions | versions))
 

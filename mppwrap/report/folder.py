@@ -32,12 +32,12 @@ class Folder:
             if not existing.is_dir():
                 raise InputError(f"{existing} is a file, and the report needs a folder")
             if not os.access(existing, os.W_OK | os.X_OK):
-                raise InputError(f"cannot write a report in {existing}: permission denied")
+                raise StorageError(f"cannot write a report in {existing}: permission denied")
             for inner in (path / "tables", path / "figures"):
                 if inner.is_symlink() or (inner.exists() and not inner.is_dir()):
                     raise InputError(f"{inner} is in the way of the report's folder of that name. {_ADVICE}")
         except OSError as error:
-            raise InputError(f"cannot write a report in {path}: {error.strerror}") from None
+            raise StorageError(f"cannot write a report in {path}: {error.strerror}") from None
         self._digests = self._read_manifest()
 
     def _read_manifest(self) -> dict[str, list[str]]:

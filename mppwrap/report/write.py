@@ -1,6 +1,7 @@
 """Writing a report: results.json, index.html, report.md, tables and figures."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,14 @@ from ..study.record import Record
 from .document import Block, Figure, Table
 from .folder import MARKDOWN, PAGE, RESULTS, Folder
 from .sections.outline import full
+from .text import shorten
 
 #: From a record to the blocks of its page.
 Outline = Callable[[Any], list[Block]]
+_NO_FONT = (
+    "Boxes stand for letters that no installed font has ({}). Install a font with them, such as one of the Noto "
+    "family, delete Matplotlib's list of fonts from its cache folder, and run mppwrap report."
+)
 
 
 def check_folder(folder: Path) -> None:
@@ -51,7 +57,12 @@ def _draw(blocks: list[Block], target: Folder) -> Path:
     from .render.spreadsheet import to_csv
 
     tables = {block.name: to_csv(block) for block in blocks if isinstance(block, Table) and block.name}
-    images = {block.name: to_png(block) for block in blocks if isinstance(block, Figure)}
+    images, blocks = {}, list(blocks)
+    for index, block in enumerate(blocks):
+        if isinstance(block, Figure):
+            images[block.name], letters = to_png(block)
+            if letters:
+                blocks[index] = replace(block, caption=f"{block.caption} {_NO_FONT.format(shorten(letters, 20))}")
     table_paths = {name: target.free_name(f"tables/{name}", ".csv") for name in tables}
     image_paths = {name: target.free_name(f"figures/{name}", ".png") for name in images}
     files = {path: tables[name] for name, path in table_paths.items()}

@@ -9,15 +9,16 @@ import numpy as np
 import pytest
 from scipy.stats import binom, binomtest, poisson
 
-from mppwrap.cases import CASES
+from mppwrap.cases import CASES, RECOVERED
 from mppwrap.cli import main
 from mppwrap.model.evaluator import Evaluator, Resources
+from mppwrap.paper.record import PaperRecord
 from mppwrap.paper.report import paper_summary
 from mppwrap.paper.report.agreement import pairs, within_rounding, within_sampling_error
 from mppwrap.paper.report.claims import judge
 from mppwrap.paper.run import run_paper
 from mppwrap.study.loader import load
-from mppwrap.study.storage import to_json
+from mppwrap.study.storage import from_plain, to_json
 
 SAMPLES = 500_000
 #: Case 1 in closed form; the others are the smallest that SciPy's SLSQP found from 60 random starts.
@@ -33,12 +34,12 @@ def paper():
     return run_paper(seed=7, workers=1, samples=[SAMPLES], starts=4)
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_each_python_function_is_the_formula_of_its_case_file(name):
+@pytest.mark.parametrize(("name", "case"), [*CASES.items(), ("case2-recovered", RECOVERED["case2"])])
+def test_each_python_function_is_the_formula_of_its_case_file(name, case):
     problem = load(resources.files("mppwrap.paper") / "cases" / f"{name}.toml").problem
     x = np.random.default_rng(0).normal(1, 2, (50, problem.inputs.dimension))
     with Evaluator(problem.bound_model(), Resources(), "test") as evaluator:
-        assert np.ravel(CASES[name].function(x)) == pytest.approx(evaluator(x).values)
+        assert np.ravel(case.function(x)) == pytest.approx(evaluator(x).values)
 
 
 def test_all_18_betas_are_the_global_ones(paper):
@@ -68,6 +69,29 @@ def test_the_marks_single_out_case_2_and_one_cell_of_case_3(paper):
     text = paper_summary(paper)
     assert "Case 2: Table 2 does not follow from the equation" in text
     assert "Case 3: at Y = -2, Table 3 has a local design point" in text and "beta 3.0940" in text
+
+
+def test_the_recovered_function_gives_the_mpp_column_of_table_2_and_not_its_mcs_columns(paper):
+    other = paper.cases[1].recovered
+    assert [r.pf for r in other.form] == pytest.approx(other.record.references[0].pf, rel=5e-5)
+    for result, exact in zip(other.mcs(SAMPLES), other.exact.pf, strict=True):
+        assert binomtest(round(result.pf * SAMPLES), SAMPLES, exact).pvalue > 1e-4
+    text = paper_summary(paper)
+    assert "All 18 MPP values are accounted for: 11 by" in text and "6 by that of a neighbouring function" in text
+    assert "its MCS columns from neither" in text and "25.5 at Y = 0 and 7.9 at Y = -15" in text
+
+
+def test_the_account_of_table_2_follows_the_results(paper):
+    one, two, three = paper.cases
+    text = paper_summary(replace(paper, cases=(one, replace(two, recovered=two), three)))
+    assert "12 of the 18 MPP values" in text and "does not give the MPP column" in text
+
+
+def test_results_stored_without_the_recovered_function_are_drawn(paper, tmp_path):
+    stored = json.loads(to_json(paper))
+    for case in stored["cases"]:
+        del case["recovered"]
+    assert "12 of the 18 MPP values" in paper_summary(from_plain(PaperRecord, stored, tmp_path))
 
 
 def test_only_the_nonlinear_cases_depend_on_the_start(paper):
@@ -104,7 +128,7 @@ def test_the_report_is_drawn_from_the_json_alone(paper, tmp_path):
     page = (tmp_path / "index.html").read_text("utf-8")
     assert all(f"Figure {n}." in page and (tmp_path / f"figures/figure-{n}.png").exists() for n in range(1, 8))
     assert all(f"Table {n}." in page and (tmp_path / f"tables/table-{n}.csv").exists() for n in range(1, 4))
-    assert "1.0238e-3 ✗" in page
+    assert "1.0238e-3 ✗" in page and "3.8415e-5 ✓" in page
     assert sum(file.stat().st_size for file in tmp_path.rglob("*")) < 2_000_000
 
 

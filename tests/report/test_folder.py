@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from mppwrap.cli import main
 from mppwrap.errors import InputError, StorageError
 from mppwrap.report import folder
 from mppwrap.report.write import check_folder, redraw, write_report
@@ -40,6 +41,12 @@ def test_a_file_is_no_folder(tmp_path):
     for path in (tmp_path / "out", tmp_path / "out" / "inner"):
         with pytest.raises(InputError, match="is a file"):
             check_folder(path)
+
+
+def test_a_read_only_folder_exits_with_1_before_any_call(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("os.access", lambda *_: False)  # Permissions do not bind the root user.
+    assert main(["run", "unread.toml", "--out", str(tmp_path)]) == 1
+    assert "permission denied" in capsys.readouterr().err
 
 
 def test_checking_a_folder_does_not_make_it(tmp_path):

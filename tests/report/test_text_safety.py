@@ -103,8 +103,16 @@ def test_a_whole_report_takes_such_names_without_a_warning(tmp_path, hostile, ca
         assert "script" not in dict(Page(source).tags) and "\x1b" not in source and "แรง" in source
 
 
+@pytest.mark.parametrize("missing", ["", "荷"])
+def test_a_figure_says_which_letters_no_font_has(tmp_path, monkeypatch, missing):
+    monkeypatch.setattr(canvas, "_font_with", lambda letter: None if letter == missing else "DejaVu Sans")
+    figure = Figure("f", "A plot.", lambda axes: axes.set_yticks([0], ["σ荷"]))
+    page = write_report({}, tmp_path, lambda _: [Heading("T", 1), figure]).read_text("utf-8")
+    assert ("no installed font has (荷)" in page) == ("Boxes" in page) == bool(missing)
+
+
 def test_a_figure_uses_an_installed_font_for_thai_and_no_mathtext():
-    if canvas._font_with("ก") == "DejaVu Sans":
+    if canvas._font_with("ก") is None:
         pytest.skip("no installed font has Thai letters")
     labels: list[Text] = []
     canvas.to_png(Figure("f", "", lambda axes: labels.append(axes.set_xlabel("$ก$"))))

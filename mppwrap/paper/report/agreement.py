@@ -60,3 +60,7 @@ def pairs(case: PaperCase, method: str) -> list[Pair]:
 
 def score(compared: list[Pair]) -> str:
     return f"{sum(pair.agrees for pair in compared)} of {len(compared)}"
+
+
+def mostly_agree(compared: list[Pair]) -> bool:
+    return 2 * sum(pair.agrees for pair in compared) >= len(compared)

@@ -7,10 +7,10 @@ from ...report.sections.inputs import provenance
 from ...report.terminal import render
 from ...report.text import listed
 from ..record import START_RANGE, PaperCase, PaperRecord
-from . import figures, tables
+from . import figures, recovered, tables
 from .agreement import RULES, pairs, score
 from .claims import Claim, judge
-from .disagreements import disagreements
+from .disagreements import account, disagreements
 
 _SOURCE = (
     "The paper is T. Buranathiti, “A Numerical Comparative Study on Most Probable Point for Reliability Analysis”. "
@@ -19,7 +19,7 @@ _SOURCE = (
     "nearest to the origin, at the distance β, and takes Φ(−β) for the probability."
 )
 _TERMS = (
-    "The reference of each case is a stored value for the equation as printed, found without MPP or plain MCS. "
+    "The reference of each case is a stored value for its function, found without MPP or plain MCS. "
     "Apart from it and the paper's own values, every figure here was computed in this run.",
     "Nonlinearity is the share of the output's variance that the best plane leaves unexplained. MPP's error is the "
     "factor by which it is too high or too low, less 1; the typical error uses the geometric mean of those factors.",
@@ -62,6 +62,7 @@ def _opening(paper: PaperRecord, claims: list[Claim]) -> Iterator[Block]:
     lines = [
         f"Of the paper's values, {score(mpp)} by the most probable point (MPP) and {score(mcs)} by Monte Carlo "
         "simulation (MCS) agree with ours.",
+        account(paper.cases),
         f"Of its {len(claims)} claims, {listed(tally)}.",
     ]
     yield Heading(paper.title, 1)
@@ -93,3 +94,4 @@ def _case(case: PaperCase, index: int) -> Iterator[Block]:
     yield tables.searches(case, index)
     if warned := tables.warned(case):
         yield Paragraph(f"Our own warnings, given without sight of any reference: {'; '.join(warned)}.")
+    yield from recovered.blocks(case, index)

@@ -22,7 +22,7 @@ def _marked(cell: Cell, good: bool) -> Cell:
     return replace(cell, text=f"{cell.text} {'✓' if good else '✗'}", tone="good" if good else "bad")
 
 
-def side_by_side(case: PaperCase, index: int) -> Table:
+def side_by_side(case: PaperCase, index: int | str) -> Table:
     """Each row of the paper's table with ours under it."""
     rows = []
     for method, size in (("form", None), *(("mcs", size) for size in case.sizes)):

@@ -39,30 +39,33 @@ _STYLE: dict[str, Any] = {
 }
 
 
-def to_png(figure: Figure) -> bytes:
+def to_png(figure: Figure) -> tuple[bytes, str]:
+    """The picture, and the letters in it that no installed font has, which are drawn as boxes."""
+    fonts: dict[str, str | None] = {}
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        # A letter that no installed font has is drawn as a box. The tables and captions still spell it.
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
         sheet = matplotlib.figure.Figure((_WIDTH, figure.height), _DPI, layout="constrained")
         canvas = FigureCanvasAgg(sheet)
         figure.draw(sheet.add_subplot())
         for text in sheet.findobj(Text):
             if not text.get_text().isascii():
-                text.set_fontfamily(list(dict.fromkeys([_FONT, *map(_font_with, text.get_text())])))
+                used = {letter: _font_with(letter) for letter in text.get_text() if not letter.isascii()}
+                text.set_fontfamily(list(dict.fromkeys([_FONT, *filter(None, used.values())])))
+                fonts |= used
         canvas.draw()
     picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     file = io.BytesIO()
     # A palette makes the file about a third of the size.
     picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(file, "png")
-    return file.getvalue()
+    return file.getvalue(), "".join(letter for letter, font in fonts.items() if font is None)
 
 
 @functools.cache
-def _font_with(letter: str) -> str:
-    """The name of an installed font that has the letter, if the usual one does not."""
+def _font_with(letter: str) -> str | None:
+    """The name of an installed font that has the letter: the usual one, if it does."""
     upright = [f for f in font_manager.fontManager.ttflist if f.style == "normal" and f.weight in (400, "normal")]
     for font in sorted(upright, key=lambda f: (f.name != _FONT, not f.name.startswith(_PLAIN_FONTS), f.name, f.fname)):
         with contextlib.suppress(OSError, RuntimeError):
             if not font.name.startswith("Last Resort") and FT2Font(font.fname).get_char_index(ord(letter)):
                 return font.name
-    return _FONT
+    return None
