@@ -7,7 +7,7 @@ for free. A function or a command is its own only part.
 import functools
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any
@@ -87,6 +87,10 @@ class Model(ABC):
     failure_tag = ""
     #: What tells the outputs of one call apart in the cache.
     labels: tuple[str, ...] = ("",)
+    #: The names of its outputs, if it is a solver's part.
+    names: tuple[str, ...] = ()
+    #: The user's function for its derivatives.
+    gradient: Callable[..., Any] | None = None
     #: Why `identity` will be another one in the next run, if it will.
     unstable = ""
 

@@ -10,27 +10,40 @@ from ..errors import InputError
 from .base import Model
 from .formula import Formula
 from .function import OpenTurnsModel, PythonModel
+from .gradient import with_gradient
 from .solver import Solved, Solver, share_runs
 from .system import System, SystemModel
 
 
 def as_model(
-    model: Any, expressions: Mapping[str, str] | None, vectorized: bool, kind: str, solver: Solver | None = None
+    model: Any,
+    expressions: Mapping[str, str] | None,
+    vectorized: bool,
+    kind: str,
+    solver: Solver | None = None,
+    gradient: Any = None,
 ) -> Model:
     if solver is not None and not isinstance(solver, Solver):
         raise InputError(f"outputs must be a Solver, such as Solver(run, outputs=['gain']), not {solver!r:.60}")
     if not isinstance(model, System):
-        built = with_solver(_single(model, expressions, vectorized), solver)
+        built = with_gradient(with_solver(_single(model, expressions, vectorized), solver), gradient)
     elif kind == "outside":
         raise InputError("the modes of a system fail below or above a threshold; write each side as a mode")
     else:
+        given, gradients = model.all_modes(), {} if gradient is None else gradient
+        if not isinstance(gradients, Mapping) or gradients.keys() - given.keys():
+            raise InputError(f"a system's gradient maps the names of its modes to functions: {', '.join(given)}")
         modes = {
-            name: with_solver(_single(mode, expressions, vectorized), solver)
-            for name, mode in model.all_modes().items()
+            name: with_gradient(with_solver(_single(mode, expressions, vectorized), solver), gradients.get(name))
+            for name, mode in given.items()
         }
         built = SystemModel(model, share_runs(modes), low_fails=kind == "below")
     if solver is not None and solver.model not in built.parts():
         raise InputError(f"the model uses none of the solver's outputs, which are {', '.join(solver.names)}")
+    dear = {names[0]: part.gradient is not None for part, names in built.parts().items() if not part.free}
+    if any(dear.values()) and not all(dear.values()):
+        lacking = next(name for name in dear if not dear[name])
+        raise InputError(f"'{lacking}' has no gradient. Give one for every function and command, or for none")
     return built
 
 
@@ -43,6 +56,8 @@ def with_solver(model: Model, solver: Solver | None) -> Model:
         model.outputs = solver.names
     if not (read := model.mentions(solver.names)):
         return model
+    if model.gradient is not None:
+        raise InputError("this model reads the outputs of a solver; give the gradient to the solver")
     if model.external:
         raise InputError(f"a command cannot use the solver's output '{min(read)}'; use a formula or a function")
     return Solved(model, solver)

@@ -27,14 +27,28 @@ PathLike = str | os.PathLike[str]
 class Command(Model):
     """An external program as a model.
 
-    `templates` maps each input file's name to its template, in which `{{R}}` stands for the value of R.
-    Arguments may hold such fields too. `files` are copied beside them, and `depends` only watched for changes.
-    The output is read from `file` or standard output, by `pattern` or `json` key. Paths are relative to `base`.
+    command: the program and its arguments, in which `{{R}}` stands for the value of R. No shell is used.
+    templates: the name of each input file in the call's folder, and its template, which has such fields too.
+    files: files and folders that are copied into the call's folder.
+    depends: other files that the result rests on. They are only watched for changes.
+    file: where the output is written. By default it is on standard output.
+    pattern: a regular expression that the output follows, or whose one group is the output.
+    json: the key or dotted path of the output in a JSON document.
+    match: which of several values is meant, "first" or "last". By default they must agree.
+    timeout: the seconds that one call may take.
+    retries: further tries after a failed call.
+    workdir: where the calls' folders are made. By default in the system's temporary folder.
+    base: the folder that the paths are relative to.
+
+    Returns a model for a `Problem`, a mode of a system, or the run of a `Solver`.
+
+    >>> import sys
+    >>> program = mw.Command([sys.executable, "-c", "print('margin =', {{R}} - 2)"], pattern="margin")
+    >>> round(mw.fosm(mw.Problem(program, {"R": mw.normal(mean=5, std=1)}, below=0), cache=False).beta, 2)
+    3.0
     """
 
     external = cached_by_default = True
-    #: The names of the outputs, if it has several.
-    names: tuple[str, ...] = ()
 
     def __init__(
         self,

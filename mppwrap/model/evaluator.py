@@ -1,5 +1,6 @@
 """The one door to the model: it batches, counts, caches, and enforces the budget."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -9,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import BudgetExhausted, ModelError
-from .base import Array, BoundModel, Outcome
+from .base import Array, BoundModel, Model, Outcome
 from .dispatch import Dispatcher, Resources
+from .gradient import Slopes, chain, jacobian, slope_models
 from .progress import Progress
 from .store import Store
 
@@ -42,6 +44,7 @@ class Evaluator:
         self.workers = self._dispatcher.workers
         self._values_only = values_only
         self._store = Store(resources.cache, model) if resources.cache else None
+        self._closing = ExitStack()
         self._notes: dict[str, bytes] = {}
         #: The code and text of each thing that a result must say.
         self.notices: list[tuple[str, str]] = self._store.notices() if self._store else []
@@ -49,8 +52,10 @@ class Evaluator:
     def __enter__(self) -> "Evaluator":
         return self
 
-    def __exit__(self, *_: object) -> None:
-        with ExitStack() as stack:
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, KeyboardInterrupt) and (note := self.progress.unfinished()):
+            error.add_note(note)
+        with self._closing as stack:
             for part in (self.progress, self._store, self._dispatcher):
                 if part is not None:
                     stack.callback(part.close)
@@ -78,7 +83,7 @@ class Evaluator:
         self.calls += calls
         self.new_calls += calls if new else 0
         self.failed_calls += failed
-        self.progress.show(self.calls)
+        self.progress.show(self.calls, self.new_calls)
 
     def __call__(self, x: Array) -> Outcome:
         """The model at rows of its random variables."""
@@ -102,6 +107,48 @@ class Evaluator:
         found = self._outputs(np.asarray(z, dtype=float), "")
         self.failed_calls += int(np.isnan(found.values).any(axis=1).sum())
         return Outcome(found.values[:, 0], found.errors, found.values)
+
+    @property
+    def has_gradient(self) -> bool:
+        """Whether the user gave derivatives for every dear part."""
+        return {part.gradient is not None for part in self.model.parts if not part.free} == {True}
+
+    @functools.cached_property
+    def _slopes(self) -> dict[Model, "Evaluator"]:
+        resources = replace(self.resources, progress=False)
+        models = slope_models(self.model).items()
+        return {part: self._closing.enter_context(Evaluator(model, resources, "gradient")) for part, model in models}
+
+    def gradient(
+        self, x: Array, terms: bool = False, outputs: Array | None = None, scale: Array | None = None
+    ) -> Array | None:
+        """The user's derivatives of the value by each random variable, or None. A point counts as one call.
+
+        terms: give those of each of `model.terms`, as an array of points by terms by variables.
+        outputs: those at `x`, if known. Unless the model is a lone function they otherwise cost a call.
+        scale: each variable's spread, which sets the steps through formulas. By default its size.
+        """
+        if not self.has_gradient:
+            return None
+        model = self.model
+        if outputs is None:
+            outputs = np.zeros((len(x), 1)) if model.model in model.parts else self._evaluate(x).outputs
+        self._afford(len(x))
+        found, new = {}, 0
+        for part, evaluator in self._slopes.items():
+            before, slopes = evaluator.new_calls, evaluator.model.model
+            assert isinstance(slopes, Slopes)
+            found[part] = slopes.wanted, evaluator.call(evaluator.model.to_call(x)).outputs
+            new = max(new, evaluator.new_calls - before)
+        self.count(new)
+        self.count(len(x) - new, new=False)
+        scales = np.broadcast_to(np.where(x == 0, 1.0, np.abs(x)) if scale is None else scale, x.shape)
+        finish = model.terms if terms else lambda *point: model.govern(model.modes(*point))[:, None]
+        rows = np.empty((len(x), model.model.term_count if terms else 1, x.shape[1]))
+        for i in range(len(x)):
+            matrix = jacobian(model, {part: (names, values[i]) for part, (names, values) in found.items()})
+            rows[i] = chain(model, x[i], outputs[i], matrix, scales[i], finish)
+        return rows if terms else rows[:, 0]
 
     def stored(self, most: float = math.inf) -> tuple[Array, Array]:
         """The inputs and outputs of the earliest stored calls. Later calls only add rows."""

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError, suggest
 from .base import NO_ARRAYS, Array, Arrays, Batch, Given, Model, Outcome
 from .parser import ARITY, Step, canonical, parse, place
+from .shapes import length
 from .terms import Nest, split
 
 
@@ -26,6 +27,11 @@ def _comparison(test: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))
 
 
+def _extreme(pick: np.ufunc) -> Callable[..., Any]:
+    """The least or greatest of several values, or of the values of one field. A field has a row for each."""
+    return lambda *values: functools.reduce(pick, values[0] if len(values) == 1 and np.ndim(values[0]) == 2 else values)
+
+
 _TESTS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
           "==": np.equal, "!=": np.not_equal}  # fmt: skip
 NUMPY_NAMES = {name: "arc" + name[1:] if name[0] == "a" and name != "abs" else name for name in ARITY} | {"ln": "log"}
@@ -38,8 +44,11 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "/": np.divide,
     "^": _power,
     "negate": np.negative,
-    "min": lambda *values: functools.reduce(np.minimum, values),
-    "max": lambda *values: functools.reduce(np.maximum, values),
+    "min": _extreme(np.minimum),
+    "max": _extreme(np.maximum),
+    # Row by row, since the order of NumPy's own sum, and so its last bits, depends on the size of the batch.
+    "sum": lambda field: functools.reduce(np.add, field),
+    "mean": lambda field: functools.reduce(np.add, field) / len(field),
     "round": lambda value, digits=0.0: np.round(value * 10.0**digits) / 10.0**digits,
     "where": lambda test, a, b: np.where(np.isnan(test), np.nan, np.where(test != 0, a, b)),
 }
@@ -93,7 +102,7 @@ class Formula(Model):
         return {name for name in names if canonical(name) in used}
 
     def used_names(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays = NO_ARRAYS) -> set[str]:
-        inputs = {canonical(name): name for name in (*variables, *constants)}
+        inputs = {canonical(name): name for name in (*variables, *constants, *arrays)}
         if clash := set(map(canonical, self.outputs)) & self.programs.keys():
             raise InputError(f"'{min(clash)}' names both an expression and an output of the solver")
         if clash := inputs.keys() & self.programs.keys():
@@ -105,11 +114,34 @@ class Formula(Model):
             for step in program:
                 if step.kind == "name" and step.text not in known:
                     where = place(text, step.position)
-                    raise InputError(f"{label}unknown name '{step.text}' {where}. {suggest(step.text, known)}")
-        return self.mentions([*variables, *constants])
+                    hint = suggest(step.text, known)
+                    if values := arrays.get(step.text.partition("[")[0]):
+                        hint = f"The field runs from {values[0]} to {values[-1]}."
+                    raise InputError(f"{label}unknown name '{step.text}' {where}. {hint}")
+        self._check_shapes(arrays)
+        whole = {column for name in self.mentions(list(arrays)) for column in arrays[name]}
+        return whole | self.mentions([*variables, *constants])
+
+    def _check_shapes(self, arrays: Arrays) -> None:
+        lengths = {canonical(name): len(columns) for name, columns in arrays.items()}
+        for name in self.order:
+            try:
+                lengths[name] = length(self.programs[name], self.expressions[name], lengths)
+            except InputError as error:
+                raise InputError(f"expression '{name}': {error}") from None
+        if count := length(self.program, self.text, lengths):
+            name = min(self.mentions(list(arrays)))
+            raise InputError(
+                f"the formula gives {count} values, one for each point of the field '{name}'. "
+                f"Take one, as in {name}[0], or use mean(...), sum(...), min(...) or max(...)"
+            )
 
     def _values(self, batch: Batch, programs: Sequence[list[Step]]) -> list[Array]:
-        scope: dict[str, Any] = {"pi": np.pi} | {canonical(name): column for name, column in batch.columns.items()}
+        scope: dict[str, Any] = {"pi": np.float64(np.pi)} | {
+            canonical(name): column for name, column in batch.columns.items()
+        }
+        for name in self.mentions(list(batch.arrays)) if batch.arrays else ():
+            scope[canonical(name)] = np.array([batch.columns[column] for column in batch.arrays[name]])
         for name in self.order:
             scope[name] = _run(self.programs[name], scope)
         return [np.full(batch.size, _run(program, scope), dtype=float) for program in programs]
@@ -154,7 +186,7 @@ def _run(program: list[Step], scope: Mapping[str, Any]) -> Any:
             continue
         operation = _OPERATIONS[text]
         out = next((array for array in spare[-count:] if array is not None), None)
-        in_place = isinstance(operation, np.ufunc)
+        in_place = isinstance(operation, np.ufunc) and stack[-1].ndim < 2 and stack[-count].ndim < 2
         result = operation(*stack[-count:], out=out) if in_place else operation(*stack[-count:])
         fresh = (in_place or text == "^") and isinstance(result, np.ndarray) and result.ndim == 1
         stack[-count:], spare[-count:] = [result], [result if fresh else None]

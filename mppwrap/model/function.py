@@ -49,8 +49,8 @@ class PythonModel(Model):
         self.function = function
         self.vectorized = vectorized
         self.depends = tuple(depends)
-        self.outputs = tuple(outputs)
-        self.labels = self.outputs or self.labels
+        self.names = tuple(outputs)
+        self.labels = self.names or self.labels
         self._watch = Watch([])
         self._plans: dict[tuple[str, ...], Plan] = {}
 
@@ -111,7 +111,7 @@ class PythonModel(Model):
         varying = set(batch.variables)
         plan = self.plan(batch.variables, [name for name in batch.columns if name not in varying], batch.arrays)
         constants = [name for name in plan.names if name not in varying.union(batch.outputs, batch.arrays)]
-        outcome = Outcome(np.full((batch.size, len(self.outputs)) if self.outputs else batch.size, np.nan))
+        outcome = Outcome(np.full((batch.size, len(self.names)) if self.names else batch.size, np.nan))
         for rows in _same_constants(batch, constants if self.vectorized else []):
             whole = len(rows) == batch.size
             found = self._evaluate(batch if whole else batch.take(rows), plan, constants)
@@ -121,7 +121,7 @@ class PythonModel(Model):
         return outcome
 
     def _numbers(self, output: Any, size: int) -> Array:
-        return as_outputs(output, size, self.outputs) if self.outputs else as_numbers(output, size)
+        return as_outputs(output, size, self.names) if self.names else as_numbers(output, size)
 
     def _evaluate(self, batch: Batch, plan: Plan, constants: Sequence[str]) -> Outcome:
         vector, names, by_position = plan
@@ -139,7 +139,7 @@ class PythonModel(Model):
             with contextlib.suppress(_Failed):  # Else go through the rows to find the ones at fault.
                 return Outcome(self._numbers(_attempt(call, slice(None), arguments(slice(None))), batch.size))
 
-        outcome = Outcome(np.full((batch.size, len(self.outputs)) if self.outputs else batch.size, np.nan))
+        outcome = Outcome(np.full((batch.size, len(self.names)) if self.names else batch.size, np.nan))
         table = zip(*(v.tolist() if v.ndim == 1 else v for v in inputs), strict=True) if names else [()] * batch.size
         for i, row in enumerate(table):
             try:
@@ -150,7 +150,7 @@ class PythonModel(Model):
             except _Failed as failure:
                 outcome.errors[i] = batch.failed(i, *failure.args)
             else:
-                plain = isinstance(output, float) and not self.outputs
+                plain = isinstance(output, float) and not self.names
                 outcome.values[i] = output if plain else self._numbers(output, 1)[0]
         if self.vectorized and not outcome.errors:
             raise ModelError("The model is marked as vectorized, but it raises an error when given several points.")
@@ -174,6 +174,7 @@ class OpenTurnsModel(Model):
     def __init__(self, function: Any, outputs: Sequence[str] = ()) -> None:
         self.function = function
         self.labels = tuple(map(str, range(len(outputs)))) or self.labels
+        self.names = tuple(outputs)
         self._columns = slice(None) if outputs else 0
         # A PythonFunction may hide a slow solver, whose calls should be spread and cached one by one.
         self.vectorized = repr(function.getEvaluation()).startswith("class=SymbolicEvaluation")

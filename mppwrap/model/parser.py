@@ -16,7 +16,7 @@ MAX_LENGTH = 200_000
 MAX_DEPTH = 100
 
 _TRIGONOMETRIC = [f"{arc}{name}{h}" for name in ("sin", "cos", "tan") for arc in ("", "a") for h in ("", "h")]
-_ONE_ARGUMENT = ["abs", "sqrt", "exp", "log", "ln", "log10", "floor", "ceil", "sign", *_TRIGONOMETRIC]
+_ONE_ARGUMENT = ["abs", "sqrt", "exp", "log", "ln", "log10", "floor", "ceil", "sign", "mean", "sum", *_TRIGONOMETRIC]
 ARITY: dict[str, tuple[int, float]] = {
     **dict.fromkeys(_ONE_ARGUMENT, (1, 1)),
     **dict.fromkeys(("min", "max"), (1, math.inf)),
@@ -27,6 +27,7 @@ ARITY: dict[str, tuple[int, float]] = {
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _SYMBOL = re.compile(r"(?P<number>([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?)|`(?P<name>[^`]+)`"
                      r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^(),<>])")  # fmt: skip
+_INDEX = re.compile(r"\s*\[\s*([0-9]{1,9})\s*\]")
 _TYPOGRAPHY = {"−": "-", "–": "-", "×": "*"}
 
 
@@ -74,9 +75,12 @@ def _tokens(text: str) -> Iterator[Step]:
         elif text[at].isidentifier():
             while end < len(text) and ("a" + text[end]).isidentifier():
                 end += 1
-            yield Step("name", text[at:end], at)
+            index = _INDEX.match(text, end)
+            yield Step("name", text[at:end] + (f"[{int(index[1])}]" if index else ""), at)
+            end = index.end() if index else end
         elif not text[at].isspace():
-            raise InputError(f"unexpected {text[at]!r} {place(text, at)}")
+            hint = ". Group with ( ); one value of a field is written c[0], c[1], ..." if text[at] == "[" else ""
+            raise InputError(f"unexpected {text[at]!r} {place(text, at)}{hint}")
         at = end
     yield Step("end", "end of formula", len(text))
 

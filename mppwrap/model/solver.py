@@ -1,7 +1,7 @@
 """A solver with several named outputs, and the models that are derived from them."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from ..errors import InputError, suggest
 from .base import NO_ARRAYS, Array, Arrays, Batch, Composite, Given, Model, Outcome
 from .command import Command
 from .function import OpenTurnsModel, PythonModel
+from .gradient import with_gradient
 from .readout import Readout, named_pattern
 
 MAX_OUTPUTS = 1000
@@ -30,8 +31,14 @@ class Solver:
         `match`. Without a pattern, json key or file of its own, an output is the number after its name.
     vectorized: whether a Python function takes arrays and returns a mapping of arrays.
     depends: files that a Python function reads, so that the cache notices a change to them.
+    gradient: a function that takes inputs as `run` does, and maps each output to its derivatives by variable.
 
-    >>> solver = Solver(lambda F, A: {"stress": F / A, "mass": 7.85 * A}, outputs=["stress", "mass"])
+    Returns a solver to pass to a `Problem`.
+
+    >>> solver = mw.Solver(lambda F, A: {"stress": F / A, "mass": 7.85 * A}, outputs=["stress", "mass"])
+    >>> variables = {"R": mw.normal(mean=5, std=0.6), "F": mw.normal(mean=4, std=1.6), "A": 2}
+    >>> round(mw.form(mw.Problem("R - stress", variables, below=0, outputs=solver)).beta, 2)
+    3.0
     """
 
     def __init__(
@@ -41,6 +48,7 @@ class Solver:
         *,
         vectorized: bool = False,
         depends: Sequence[str | os.PathLike[str]] = (),
+        gradient: Callable[..., Any] | None = None,
     ) -> None:
         self.names = _names(outputs)
         keys = outputs if isinstance(outputs, Mapping) else {name: {} for name in self.names}
@@ -57,6 +65,7 @@ class Solver:
             self.model = PythonModel(run, vectorized, [Path(path).resolve() for path in depends], self.names)
         else:
             raise InputError(f"a solver must be a function or a Command, not {run!r:.60}")
+        self.model = with_gradient(self.model, gradient)
 
     def __repr__(self) -> str:
         return f"<Solver of {', '.join(self.names)}: {self.model.describe()}>"
@@ -175,7 +184,7 @@ def share_runs(modes: Mapping[str, Model]) -> dict[str, Model]:
     """The modes, with those that give the same command served by one run."""
     groups: dict[str, dict[str, Command]] = {}
     for name, mode in modes.items():
-        if isinstance(mode, Command):
+        if isinstance(mode, Command) and mode.gradient is None:
             groups.setdefault(mode.recipe(), {})[name] = mode
     shared = dict(modes)
     for group in groups.values():

@@ -43,12 +43,32 @@ def _combine(kind: str, groups: tuple[System, ...], modes: dict[str, Any]) -> Sy
 
 
 def series(*groups: System, **modes: Any) -> System:
-    """A system that fails when any of its named modes (formulas or functions) or nested systems fails."""
+    """A system that fails when any of its members fails.
+
+    groups: nested systems.
+    modes: each failure mode by its name: a formula, a function, a `Command` or a nested system.
+
+    Returns a system to pass to a `Problem` as its model.
+
+    >>> problem = mw.Problem(mw.series(a="3 - x", b="3 + x"), {"x": mw.normal(mean=0, std=1)}, below=0)
+    >>> round(mw.multi_form(problem).pf, 4)
+    0.0027
+    """
     return _combine("series", groups, modes)
 
 
 def parallel(*groups: System, **modes: Any) -> System:
-    """A system that fails only when all of its named modes and nested systems fail."""
+    """A system that fails only when all of its members fail.
+
+    groups: nested systems.
+    modes: each failure mode by its name: a formula, a function, a `Command` or a nested system.
+
+    Returns a system to pass to a `Problem` as its model.
+
+    >>> problem = mw.Problem(mw.parallel(a="2 - x", b="3 - x"), {"x": mw.normal(mean=0, std=1)}, below=0)
+    >>> round(mw.form(problem).beta, 2)
+    3.0
+    """
     return _combine("parallel", groups, modes)
 
 

@@ -75,7 +75,7 @@ def _split(program: list[Step], known: Mapping[str, Nest | None]) -> Nest | None
 def _apply(step: Step, operands: list[list[Step]], nests: list[Nest | None]) -> Nest | None:
     if step.text in ("min", "max"):
         members = [nest or _term(operand) for nest, operand in zip(nests, operands, strict=True)]
-        return _group(step.text == "min", members) if len(members) > 1 else nests[0]
+        return _group(step.text == "min", members) if len(members) > 1 else None
     found = [(side, nest) for side, nest in enumerate(nests) if nest]
     if len(found) > 1 or len(operands) > 2:
         return None

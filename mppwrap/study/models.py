@@ -9,6 +9,7 @@ from ..model.build import with_solver
 from ..model.command import Command
 from ..model.formula import Formula
 from ..model.function import PythonModel
+from ..model.gradient import check_gradients, with_gradient
 from ..model.solver import Solved, Solver
 from ..model.source import FileFunction
 from ..model.system import System
@@ -21,8 +22,8 @@ from .systems import parse_system
 _KEYS_OF = {
     "formula": set(),
     "system": set(),
-    "python": {"vectorized", "depends"},
-    "command": {"templates", "files", "depends", "output", "timeout", "retries", "workdir"},
+    "python": {"vectorized", "depends", "gradient"},
+    "command": {"templates", "files", "depends", "output", "timeout", "retries", "workdir", "gradient"},
 }
 
 
@@ -36,6 +37,7 @@ def load_model(
         with document.at("solver"):
             solver = _solver(file.solver, folder)
             Solved(Formula("0"), solver).used_names(names, constants, arrays)
+            check_gradients(solver.model, names, constants, arrays)
     with document.at("expressions"):
         with_solver(Formula("0", file.expressions), solver).used_names(names, constants, arrays)
 
@@ -43,6 +45,9 @@ def load_model(
         with document.at(*keys, *({"formula", "python", "command"} & source.model_fields_set)):
             model = with_solver(_model(source, file.expressions, folder), solver)
             model.used_names(names, constants, arrays)
+        with document.at(*keys, "gradient"):
+            model = with_gradient(model, _gradient(source, folder))
+            check_gradients(model, names, constants, arrays)
         return model
 
     model: Model | System
@@ -78,11 +83,13 @@ def _solver(source: schema.Solver, folder: Path) -> Solver:
     if len(source.model_fields_set & {"python", "command", "formula"}) != 1 or source.formula is not None:
         raise InputError("give exactly one of python, command")
     _check_kind(source)
-    run = _model(source, {}, folder)
+    run, gradient = _model(source, {}, folder), _gradient(source, folder)
     if isinstance(run, PythonModel):
-        solver = Solver(run.function, source.outputs, vectorized=run.vectorized, depends=run.depends)
+        solver = Solver(run.function, source.outputs, vectorized=run.vectorized, depends=run.depends, gradient=gradient)
     else:
-        solver = Solver(run.function if isinstance(run, LoadedOpenTurnsModel) else run, source.outputs)
+        solver = Solver(
+            run.function if isinstance(run, LoadedOpenTurnsModel) else run, source.outputs, gradient=gradient
+        )
     solver.model.cached_by_default = True
     return solver
 
@@ -96,6 +103,17 @@ def _check_kind(source: schema.Source) -> None:
         raise InputError(f"the key '{min(stray)}' does not go with {kinds[0]}")
 
 
+def _function(text: str, key: str, folder: Path) -> FileFunction:
+    file, _, name = text.rpartition(":")
+    if not file or not name.isidentifier():
+        raise InputError(f'{key} must name a file and a function, as in "model.py:g"')
+    return FileFunction(study_path(folder, file), name)
+
+
+def _gradient(source: schema.Source, folder: Path) -> FileFunction | None:
+    return None if source.gradient is None else _function(source.gradient, "gradient", folder)
+
+
 def _model(source: schema.Source, expressions: Mapping[str, str], folder: Path) -> Model:
     if source.formula is not None:
         return Formula(source.formula, expressions)
@@ -103,12 +121,9 @@ def _model(source: schema.Source, expressions: Mapping[str, str], folder: Path) 
     if missing := [path for path in depends if not path.exists()]:
         raise InputError(f"depends names {missing[0]}, which does not exist")
     if source.python is not None:
-        file, _, name = source.python.rpartition(":")
-        if not file or not name.isidentifier():
-            raise InputError('python must name a file and a function, as in "model.py:g"')
-        function = FileFunction(study_path(folder, file), name)
+        function = _function(source.python, "python", folder)
         if hasattr(function.function, "getInputDimension"):
-            return LoadedOpenTurnsModel(function.function, function.path, name)
+            return LoadedOpenTurnsModel(function.function, function.path, function.name)
         return PythonModel(function, source.vectorized, depends)
     if source.output.file is not None:
         study_path(folder, source.output.file)

@@ -22,6 +22,7 @@ class Source(Table):
     formula: str | None = None
     python: str | None = None
     vectorized: bool = False
+    gradient: str | None = None
     command: list[str] | None = None
     templates: dict[str, str] = {}
     files: list[str] = []

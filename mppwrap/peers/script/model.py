@@ -7,8 +7,9 @@ from pathlib import Path
 from ...errors import InputError
 from ...model.base import Model
 from ...model.formula import NUMPY_NAMES, Formula
-from ...model.function import PythonModel
+from ...model.function import OpenTurnsModel, PythonModel
 from ...model.parser import COMPARISONS, Step, canonical
+from ...model.solver import Solved
 from ...model.source import FileFunction, local_imports
 from ...model.system import System, SystemModel
 from ...problem.problem import Problem
@@ -19,6 +20,12 @@ _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5)
 _LEVELS = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}
 _ROUNDED = """def rounded(value, digits=0.0):
     return np.round(value * 10.0**digits) / 10.0**digits"""
+_PICK = """def solver_output(outputs, name):
+    if hasattr(outputs, "keys"):
+        outputs = outputs[name]
+    elif not isinstance(outputs, np.ndarray | np.generic):
+        outputs = getattr(outputs, name, outputs)
+    return np.float64(np.ravel(outputs)[0])"""
 _LOAD = """def load(path, name):
     sys.path.insert(0, os.path.dirname(path))
     return runpy.run_path(path)[name]"""
@@ -31,6 +38,7 @@ class ModelSource:
         self.imports: set[str] = set()
         self._problem = problem
         self._names = Names()
+        self._names.new("solver_output")
         self._helpers: dict[str, None] = {}
         self._loads: list[str] = []
         self._expressions: dict[tuple[str, str], str] = {}
@@ -39,6 +47,7 @@ class ModelSource:
         unpacked = ", ".join(self._inputs[name] for name in order)
         self._body = [f"{unpacked if len(order) > 1 else f'({unpacked},)'} = np.array(point)"]
         self._body += [f"{self._inputs[name]} = {float(value)!r}" for name, value in fixed.items()]
+        self._outputs: dict[str, str] = {}
         output = self._output(problem.model)
         function = "\n    ".join(["def model(point):", *self._body, f"return {output}"])
         self.blocks = [*self._helpers, *(["\n".join(self._loads)] if self._loads else []), function]
@@ -46,20 +55,26 @@ class ModelSource:
     def _output(self, model: Model) -> str:
         if isinstance(model, Formula):
             return self._formula(model)
+        if isinstance(model, Solved):
+            self._outputs = self._outputs or self._solve(model.solver.model)
+            return self._output(model.inner)
         if isinstance(model, SystemModel):
             modes = {name: self._assign(name, self._output(mode)) for name, mode in model.modes.items()}
             return _governing(model.system, modes, model.low_fails)
-        vector = f"[{', '.join(self._inputs[name] for name in self._problem.variables)}]"
         if isinstance(model, LoadedOpenTurnsModel):
-            return f"{self._load(model.path, model.name)}({vector})[0]"
-        if isinstance(model, PythonModel) and isinstance(model.function, FileFunction):
-            return self._call(model, model.function, vector)
-        if model.external:
-            raise InputError("a model that is an external command cannot be exported; crosscheck can run it")
-        raise InputError(
-            "a function made in a Python session cannot be exported. "
-            'Put it in a file, and name it in a study as python = "model.py:g"'
-        )
+            return f"{self._load(model.path, model.name)}({self._vector()})[0]"
+        return f"float(np.ravel({self._call(model)})[0])"
+
+    def _vector(self) -> str:
+        return f"[{', '.join(self._inputs[name] for name in self._problem.variables)}]"
+
+    def _solve(self, solver: Model) -> dict[str, str]:
+        """Run the solver once, and give the identifier of each output."""
+        if isinstance(solver, OpenTurnsModel):
+            raise InputError("a solver that is an OpenTURNS function cannot be exported; crosscheck can run it")
+        self._helpers[_PICK] = None
+        found = self._assign("solved", self._call(solver))
+        return {name: self._assign(name, f"solver_output({found}, {name!a})") for name in solver.names}
 
     def _assign(self, name: str, value: str) -> str:
         identifier = self._names.new(name)
@@ -76,25 +91,34 @@ class ModelSource:
         self._loads.append(f"{identifier} = load({str(path)!a}, {name!a})")
         return identifier
 
-    def _call(self, model: PythonModel, function: FileFunction, vector: str) -> str:
-        variables = list(self._problem.variables)
-        by_vector, names, by_position = model.plan(variables, list(self._problem.constants))
+    def _call(self, model: Model) -> str:
+        if model.external:
+            raise InputError("a model that is an external command cannot be exported; crosscheck can run it")
+        if not (isinstance(model, PythonModel) and isinstance(function := model.function, FileFunction)):
+            raise InputError(
+                "a function made in a Python session cannot be exported. "
+                'Put it in a file, and name it in a study as python = "model.py:g"'
+            )
+        variables, vector, known = list(self._problem.variables), self._vector(), self._inputs | self._outputs
+        by_vector, names, by_position = model.plan(variables, [*self._problem.constants, *self._outputs])
         values = [
-            f"np.array([{self._inputs[name]}])" if model.vectorized and name in variables else self._inputs[name]
+            f"np.array([{known[name]}])" if model.vectorized and name not in self._problem.constants else known[name]
             for name in names
         ]
         arguments = values[:by_position]
         if by_vector:
             arguments = [f"np.array([{vector}])" if model.vectorized else f"np.array({vector})"]
         named = dict(zip(names[by_position:], values[by_position:], strict=True))
-        if all(name == self._inputs[name] for name in named):
+        if all(name == known[name] for name in named):
             arguments += [f"{name}={value}" for name, value in named.items()]
         else:
             arguments.append("**{" + ", ".join(f"{name!a}: {value}" for name, value in named.items()) + "}")
-        return f"float(np.ravel({self._load(function.path, function.name)}({', '.join(arguments)}))[0])"
+        return f"{self._load(function.path, function.name)}({', '.join(arguments)})"
 
     def _formula(self, formula: Formula) -> str:
-        scope = {"pi": "np.pi"} | {canonical(name): identifier for name, identifier in self._inputs.items()}
+        scope = {"pi": "np.pi"} | {
+            canonical(name): identifier for name, identifier in (self._inputs | self._outputs).items()
+        }
         for name in formula.order:
             value = self._expression(formula.programs[name], scope)
             key = name, value
