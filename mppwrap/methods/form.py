@@ -7,6 +7,7 @@ from .limit_state import LimitState
 from .result import Result
 from .search.approximation import Claim, approximate
 from .search.finder import Finder
+from .search.first_order import first_order
 from .settings import Settings
 
 
@@ -15,4 +16,6 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
 
 
 def _claim(finder: Finder) -> Claim:
-    return Claim(float(ndtr(-finder.points[0].beta)), finder.points[:1])
+    found = first_order(finder.surface, finder.points[0], finder.solver)
+    finder.points[0] = found.point
+    return Claim(float(ndtr(-found.point.beta)), [found.point], pf=found.pf, steps=(found.step,))

@@ -8,7 +8,7 @@ import numpy as np
 import openturns as ot
 
 from ..errors import ModelError
-from ..model.base import Array, show_point
+from ..model.base import Array, Outcome, show_point
 from ..model.evaluator import Evaluator
 from ..problem.inputs import Inputs
 from ..problem.limit import Limit
@@ -36,7 +36,16 @@ class LimitState:
         self.undefined_off_axes: tuple[Array, str] | None = None
         #: Whether any output has passed the threshold, and whether one that is not far out has equalled it.
         self.passed = self.touched = False
+        #: Whether the model is known to give different outputs for one input.
+        self.noisy = False
+        #: Is shown each batch of points with their outputs.
+        self.observer: Callable[[Array, Array], None] | None = None
         self._evaluated: list[Array] = []
+        self._nearest: dict[tuple[Limit, bool], Array] = {}
+
+    def over(self, inputs: Inputs) -> "LimitState":
+        """A fresh limit state of the same kind over other inputs."""
+        return LimitState(inputs, self.limit, self.evaluator, self._undefined_is_safe)
 
     @property
     def calls(self) -> int:
@@ -57,9 +66,24 @@ class LimitState:
         """Run works that call this limit state, batching their calls. Every OpenTURNS `run()` goes through here."""
         return together(self._outputs, works)
 
+    def nearest(self, failing: bool, side: Limit | None = None) -> Array | None:
+        """Of all the points so far that have an output, the nearest that fails, or else the nearest that is safe."""
+        return self._nearest.get((side or self.limit, failing))
+
+    def _note_nearest(self, u: Array, y: Array) -> None:
+        squares = np.einsum("ij,ij->i", u, u)
+        for side in {self.limit, *self.limit.sides()}:
+            margin = side.margin(y)
+            for failing, rows in ((True, margin < 0), (False, margin >= 0)):
+                i, known = np.where(rows, squares, np.inf).argmin(), self.nearest(failing, side)
+                if rows[i] and (known is None or squares[i] < known @ known):
+                    self._nearest[side, failing] = u[i].copy()
+
     def _outputs(self, u: Array) -> Array:
-        if not len(u):
-            return np.empty(0)
+        return self.outcome(u).values if len(u) else np.empty(0)
+
+    def outcome(self, u: Array) -> Outcome:
+        """All that the model gives at the rows of `u`."""
         x = self.inputs.to_physical(u)
         outcome = self.evaluator(x)
         margin = self.limit.margin(outcome.values)
@@ -75,11 +99,14 @@ class LimitState:
 
             self.undefined = nearest(undefined, self.undefined)
             self.undefined_off_axes = nearest(undefined & u.all(axis=1), self.undefined_off_axes)
+        self._note_nearest(u, outcome.values)
         self.passed = self.passed or bool((margin < 0).any())
         self.touched = self.touched or bool((np.abs(u[margin == 0]).max(axis=1) < 5).any())
         if self.dimension == 2 and self.calls < _KEPT_FOR_PLOTS:
             self._evaluated.append(np.column_stack([u, margin]))
-        return outcome.values
+        if self.observer:
+            self.observer(u, outcome.values)
+        return outcome
 
     def undefined_error(self) -> ModelError:
         why = self.undefined[1] if self.undefined else "The model has no output."

@@ -26,7 +26,7 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
 def _claim(finder: Finder) -> Claim:
     point = finder.points[0]
     if point.curvature and not point.curvature.complete:
-        point.curvature = measure_curvature(finder.surface, point.u, point.alpha, point.slope, full=True)
+        point.curvature = measure_curvature(finder.surface, point.footing, point.alpha, point.slope, full=True)
     if point.curvature is None and finder.surface.dimension > 1:
         raise AnalysisError("The limit state has a kink at the design point, so it has no curvature. Run auto.", "kink")
     curvatures = point.curvature.values if point.curvature else np.zeros(0)

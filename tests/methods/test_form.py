@@ -49,7 +49,8 @@ def test_one_search_from_the_mean_stops_at_a_local_point_that_the_global_search_
     single, best = mw.form(problem, search="single"), mw.form(problem)
     assert single.beta == pytest.approx(4.2318, abs=1e-3)
     assert single.status == "warning"
-    assert [point.beta for point in best.design_points[:2]] == pytest.approx([3.5789, 4.2318], abs=1e-3)
+    assert best.beta == pytest.approx(3.5789, abs=1e-3)
+    assert pytest.approx(4.2318, abs=1e-3) in [point.beta for point in best.design_points]
 
 
 def test_a_starting_point_picks_the_basin_of_a_single_search():

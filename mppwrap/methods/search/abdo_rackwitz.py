@@ -10,13 +10,15 @@ import openturns as ot
 
 from ...model.base import Array
 from .corner import find_corner
-from .local import SAME_BASIN, Attempt, Point, Stop, confirm_point, horizon, run_form
-from .newton import newton_step
+from .local import SAME_BASIN, Attempt, Point, Stop, confirm_point, heads_for_known, horizon, run_solver
+from .newton import MEMORY, newton_step
 from .rays import norms, unit
 from .surface import Surface
 
 _STEPS_PER_RUN = 2
 _LONGEST_STEP = 6.0
+#: A search has converged within these distances of the limit state and of its own normal through the origin.
+_ON_SURFACE, _ON_NORMAL = 1e-4, 1e-3
 
 
 def abdo_rackwitz(surface: Surface, start: Array, known: Sequence[Point], iterations: int) -> Attempt:
@@ -62,7 +64,7 @@ class _Walk:
             solver.setMaximumRelativeError(0.0)
             solver.setMaximumResidualError(0.0)
             solver.setMaximumConstraintError(0.0)
-            run_form(solver, start, self.value, gradient=self.gradient)
+            run_solver(solver, start, self.value, gradient=self.gradient)
         if self.outcome is None and len(self.path) < self.pause_at:
             self.outcome = Attempt(self.here)
 
@@ -95,13 +97,15 @@ class _Walk:
         alpha, distance = -slopes / self.slope, surface.value(u) / self.slope
         foot = (alpha @ u + distance) * alpha
         self.reach = min(_LONGEST_STEP, 1.0 + abs(distance))
-        if abs(distance) < 1e-4 + 4 * surface.noise and norms(u - (alpha @ u) * alpha) < 1e-3 + surface.blur(u):
+        if abs(distance) < _ON_SURFACE + 4 * surface.noise and norms(
+            u - (alpha @ u) * alpha
+        ) < _ON_NORMAL + surface.blur(u):
             # A jump makes the slope huge and the limit state seem near, though the output is far from the limit.
             doubtful = surface.value(u) > 0.01 * surface.at_origin
             if doubtful and not surface.beyond((u + (3 * distance + 1e-3 + 8 * surface.noise) * alpha)[None])[0]:
                 self.end(Attempt(u))
-            self.end(Attempt(u, Point(u + distance * alpha, alpha, self.slope)))
-        if any(norms(foot - point.u) < SAME_BASIN / 3 for point in self.known):
+            self.end(Attempt(u, Point(u + distance * alpha, alpha, self.slope, base=u)))
+        if heads_for_known(surface, self.known, u, alpha, distance):
             self.end(Attempt(u, known=True))
         if norms(u) > self.horizon - 1 and alpha @ u + distance > self.horizon:
             self.end(Attempt(u, far=True))
@@ -129,8 +133,8 @@ class _Walk:
         with contextlib.suppress(Stop):
             self.pause_at = iterations
             while self.outcome is None:
-                gradients = np.array([self.surface.gradient(u) for u in self.path[-12:]])
-                step = newton_step(np.array(self.path[-12:]), gradients, self.surface.value(self.here))
+                gradients = np.array([self.surface.gradient(u) for u in self.path[-MEMORY:]])
+                step = newton_step(np.array(self.path[-MEMORY:]), gradients, self.surface.value(self.here))
                 step *= min(1.0, 0.9 * self.reach / max(float(norms(step)), 1e-300))
                 guess = self._better(self.here + step)
                 guess = self._better(self.here + step / 3) if guess is None else guess

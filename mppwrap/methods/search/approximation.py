@@ -1,7 +1,7 @@
 """What FORM, SORM and multi-point FORM share: find the design points, approximate, and give a verdict."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,12 +14,15 @@ from ...problem.marginal import FARTHEST
 from ..limit_state import LimitState
 from ..result import DesignPoint, Notice, Result
 from ..settings import Settings
-from .finder import Finder
+from .finder import CONTINUUM, Finder
 from .local import Point
 from .planes import paraboloid_probability, union_probability
 from .rays import norms
 from .surface import Surface
 from .verdict import Evidence, check_elsewhere, check_lines, judge
+
+#: Calls for each input, and for ten more, that tracing a nearer point may take once an estimate is made.
+_SETTLING_CALLS = 20
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,9 @@ class Claim:
     points: list[Point]
     #: The same probability by other formulas.
     variants: dict[str, float | None] = field(default_factory=dict)
+    #: The probability of failure itself, where OpenTURNS gave it.
+    pf: float | None = None
+    steps: tuple[str, ...] = ()
 
 
 def start_point(inputs: Inputs, settings: Settings) -> Array | None:
@@ -48,7 +54,17 @@ def start_point(inputs: Inputs, settings: Settings) -> Array | None:
 
 
 def describe(*finders: Finder) -> tuple[DesignPoint, ...]:
-    """The finders' points as a result reports them, nearest first."""
+    """The finders' points as a result reports them, nearest first.
+
+    If the run has since seen a nearer point on the far side, a few calls first trace it to a design point.
+    """
+    for finder in finders:
+        with finder.surface.g.evaluator.budget(_SETTLING_CALLS * (finder.surface.dimension + 10)):
+            finder.settle()
+    return _as_found(finders)
+
+
+def _as_found(finders: Sequence[Finder]) -> tuple[DesignPoint, ...]:
     pairs = sorted(((p, f.surface) for f in finders for p in f.points), key=lambda pair: round(pair[0].beta, 6))
     return tuple(_describe(point, surface.sign, surface.g.inputs) for point, surface in pairs)
 
@@ -61,7 +77,8 @@ def _describe(point: Point, sign: float, inputs: Inputs) -> DesignPoint:
     gamma = inputs.influence(point.u, alpha)
     x = named(inputs.to_physical(point.u[None])[0])
     u, normal = tuple(point.u.tolist()), tuple(alpha.tolist())
-    return DesignPoint(sign * point.beta, x, u, normal, named(gamma**2), named(gamma), point.slope)
+    slope = None if point.rough else point.slope
+    return DesignPoint(sign * point.beta, x, u, normal, named(gamma**2), named(gamma), slope)
 
 
 def find_design_points(g: LimitState, settings: Settings, notices: list[Notice]) -> list[Finder]:
@@ -79,6 +96,7 @@ def find_design_points(g: LimitState, settings: Settings, notices: list[Notice])
                 finder.first(start)
                 if settings.search == "global":
                     finder.everywhere()
+                    finder.settle()
             except BudgetExhausted:
                 if not finder.points:
                     raise
@@ -114,20 +132,13 @@ def approximate(
 ) -> Result:
     notices: list[Notice] = []
     finders = find_design_points(g, settings, notices)
-    evidence = [Evidence(finder.surface.sign) for finder in finders]
     claims = [claim(finder) for finder in finders]
     searched = g.calls
-    try:
-        for i, (finder, seen) in enumerate(zip(finders, evidence, strict=True)):
-            if settings.check:
-                count = len(finder.points)
-                check_elsewhere(finder, rng, seen, adopt=settings.search == "global")
-                if len(finder.points) > count:
-                    claims[i] = claim(finder)
-                check_lines(finder.surface, claims[i].points, claims[i].probability, rng, seen)
-            elif method == "form":
-                seen.shape = paraboloid_probability(finder.points[0]) - claims[i].probability
-    except BudgetExhausted:
+    evidence = []
+    for i, finder in enumerate(finders):
+        claims[i], seen = _check(method, claim, claims[i], finder, settings, rng)
+        evidence.append(seen)
+    if not all(seen.complete for seen in evidence):
         notices.append(Notice("unchecked", "The budget left no calls to check the approximation. Raise max_calls."))
     for finder, claimed, seen in zip(finders, claims, evidence, strict=True):
         _add_free_evidence(finder, claimed, seen)
@@ -135,7 +146,7 @@ def approximate(
     def failing(far_sides: list[float]) -> float:
         return min(1.0, sum(q if f.surface.sign > 0 else 1 - q for f, q in zip(finders, far_sides, strict=True)))
 
-    pf = failing([claimed.probability for claimed in claims])
+    pf = min(1.0, sum(_failure(claimed, finder) for claimed, finder in zip(claims, finders, strict=True)))
     verdict, rough = judge(pf, evidence, method)
     details: dict[str, float | None] = {
         "check_calls": g.calls - searched,
@@ -144,10 +155,11 @@ def approximate(
     for name in claims[0].variants:
         values = [q for claimed in claims if (q := claimed.variants[name]) is not None]
         details[name] = failing(values) if len(values) == len(claims) else None
-    points = describe(*finders)
+    points = _as_found(finders)
     steps = [
         f"{sum(f.searches for f in finders)} search(es) found {len(points)} design point(s) in {searched:,} calls."
     ]
+    steps += dict.fromkeys(step for claimed in claims for step in claimed.steps)
     if any(finder.surface.noise > 1e-6 for finder in finders):
         steps.append(f"The output is rounded or noisy, so gradients used a step of {finders[0].surface.step:.2g}.")
     if len(finders) < len(g.limit.sides()):
@@ -167,10 +179,51 @@ def approximate(
     )
 
 
+def _failure(claimed: Claim, finder: Finder) -> float:
+    if claimed.pf is not None:
+        return claimed.pf
+    return claimed.probability if finder.surface.sign > 0 else 1 - claimed.probability
+
+
+def _check(
+    method: str,
+    claim: Callable[[Finder], Claim],
+    claimed: Claim,
+    finder: Finder,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> tuple[Claim, Evidence]:
+    """Test a claim with more calls. If those lead a global search to new points, the claim is made again."""
+    seen, adopt = Evidence(finder.surface.sign), settings.search == "global"
+
+    def renewed(old: Claim, points: list[Point]) -> Claim:
+        if adopt:
+            finder.settle()
+        return old if list(map(id, points)) == list(map(id, finder.points)) else claim(finder)
+
+    points = list(finder.points)
+    try:
+        if settings.check:
+            check_elsewhere(finder, rng, seen, adopt)
+            for _ in range(2):
+                claimed, points = renewed(claimed, points), list(finder.points)
+                check_lines(finder.surface, claimed.points, claimed.probability, rng, seen)
+                if not adopt or finder.nearer() is None:
+                    break
+        elif method == "form":
+            seen.shape = paraboloid_probability(finder.points[0]) - claimed.probability
+    except BudgetExhausted:
+        seen.complete = False
+    return renewed(claimed, points), seen
+
+
 def _add_free_evidence(finder: Finder, claimed: Claim, into: Evidence) -> None:
     nearest = finder.points[0]
+    into.unfinished = finder.unfinished
+    if (seen := nearest.u if nearest.rough else finder.nearer()) is not None:
+        into.nearer = finder.surface.g.show(seen)
     into.kink = any(p.kink and ndtr(-p.beta) > 0.1 * ndtr(-nearest.beta) for p in claimed.points)
-    into.continuum = finder.continuum() >= 3
+    into.continuum = finder.continuum() >= CONTINUUM
     if len(claimed.points) < len(finder.points):
         into.other_betas = [point.beta for point in finder.points[1:]]
         # Each counts by its own curvature, less what it shares with the other planes.

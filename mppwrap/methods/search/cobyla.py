@@ -7,9 +7,12 @@ import numpy as np
 import openturns as ot
 
 from ...model.base import Array
-from .local import SAME_BASIN, Attempt, Point, Stop, confirm_point, horizon, run_form
+from .local import SAME_BASIN, Attempt, Point, Stop, confirm_point, horizon, run_solver
 from .rays import norms, unit
 from .surface import Surface
+
+#: With more inputs than this it runs out of calls, so it is no longer tried as a backup.
+COBYLA_UP_TO = 50
 
 
 def cobyla(surface: Surface, start: Array, known: Sequence[Point]) -> Attempt:
@@ -52,5 +55,5 @@ def _cobyla_once(surface: Surface, start: Array, radius: float) -> Array:
     solver.setMaximumConstraintError(1e-8)
     solver.setMaximumRelativeError(0.0)
     solver.setMaximumResidualError(0.0)
-    run_form(solver, start, value, gradient=lambda u: (-unit(np.array(u))[:, None]).tolist())
+    run_solver(solver, start, value, gradient=lambda u: (-unit(np.array(u))[:, None]).tolist())
     return best

@@ -1,4 +1,4 @@
-"""What the two local searches share: running OpenTURNS' FORM, and checking where it ends.
+"""What the local searches share: running an OpenTURNS solver, and checking where it ends.
 
 OpenTURNS judges convergence in the units of the output and trusts whatever point its solver ends on.
 Here convergence is judged in standard space, and the end point is checked.
@@ -6,7 +6,7 @@ Here convergence is judged in standard space, and the end point is checked.
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,9 +20,12 @@ from .curvature import Curvature
 from .rays import norms, unit
 from .surface import Surface
 
-#: FORM's own set-up grows with the fourth power of the inputs, so beyond this its solver is run directly.
-_FORM_UP_TO = 60
+#: Points nearer to each other than this, in standard space, are taken for one.
 SAME_BASIN = 0.15
+#: Beyond this many inputs a gradient is so dear that searches are few, and end as soon as their outcome is clear.
+MANY_INPUTS = 20
+#: The cosine above which two normals count as parallel.
+_PARALLEL = 0.95
 
 
 @dataclass
@@ -34,10 +37,21 @@ class Point:
     slope: float
     kink: bool = False
     curvature: Curvature | None = None
+    #: Where `alpha` and `slope` were measured, a hair away from `u`.
+    base: Array | None = None
+    #: Whether the output on the safe side is another mode's, and says nothing of this limit state.
+    masked: bool = False
+    #: Whether this is only the nearest point seen on the far side, from which no search converged.
+    rough: bool = False
 
     @property
     def beta(self) -> float:
         return float(norms(self.u))
+
+    @property
+    def footing(self) -> Array:
+        """The nearest place around which the output is this point's own."""
+        return self.base if self.masked and self.base is not None else self.u
 
 
 @dataclass(frozen=True)
@@ -49,6 +63,10 @@ class Attempt:
     known: bool = False
     far: bool = False
 
+    @property
+    def stalled(self) -> bool:
+        return not (self.point or self.known or self.far)
+
 
 class Stop(Exception):
     """Ends an OpenTURNS run from inside a callback."""
@@ -58,15 +76,23 @@ def horizon(surface: Surface, start: Array) -> float:
     return min(FARTHEST, max(surface.horizon, float(norms(start)) + 2))
 
 
-def run_form(solver: Any, start: Array, value: Callable[[Array], float], **derivatives: Any) -> None:
-    solver.setStartingPoint(start)
+def heads_for_known(surface: Surface, known: Sequence[Point], u: Array, alpha: Array, distance: float) -> bool:
+    """Whether a search at `u`, which is `distance` short of the limit state along `alpha`, will find nothing new."""
+    foot = (alpha @ u + distance) * alpha
+    if any(norms(u - point.u) < SAME_BASIN or norms(foot - point.u) < SAME_BASIN / 3 for point in known):
+        return True
+    alike = [point for point in known if alpha @ point.alpha > _PARALLEL] if len(u) > MANY_INPUTS else []
+    # Another design point with so similar a normal would put the foot on the limit state, in front of the known plane.
+    return any(foot @ p.alpha > p.beta or surface.value(foot) > SAME_BASIN / 3 * p.slope for p in alike)
+
+
+def run_solver(solver: Any, start: Array, value: Callable[[Array], float], **derivatives: Any) -> None:
+    """Drive a solver toward the nearest zero of `value`. The caller follows its iterates through the callbacks."""
     event = standard_event(lambda points: np.array([value(u) for u in points]), len(start), **derivatives)
+    solver.setProblem(ot.NearestPointProblem(event.getFunction(), 0.0))
+    solver.setStartingPoint(start)
     with contextlib.suppress(Stop, RuntimeError, TypeError):
-        if len(start) <= _FORM_UP_TO:
-            ot.FORM(solver, event).run()
-        else:
-            solver.setProblem(ot.NearestPointProblem(event.getFunction(), 0.0))
-            solver.run()
+        solver.run()
 
 
 def confirm_point(surface: Surface, u: Array) -> Point | None:
@@ -84,7 +110,7 @@ def confirm_point(surface: Surface, u: Array) -> Point | None:
     slope = float(norms(slopes))
     tolerance = 0.02 + surface.blur(u)
     if 0 < slope < math.inf and beta * norms(unit(slopes) + ray) < tolerance:
-        return Point(u, -slopes / slope, slope)
+        return Point(u, -slopes / slope, slope, base=u)
     # At a corner the gradient says nothing, so look at a slightly smaller sphere around the point.
     turns = unit(np.random.default_rng(0).standard_normal((4 + 3 * len(u), len(u))))
     around = unit(u + np.vstack([0.02 * turns, -0.02 * turns, 0.2 * turns[:6], -0.2 * turns[:6]])) * (beta - 2 * gap)

@@ -5,6 +5,9 @@ import numpy as np
 from ...model.base import Array
 from .rays import norms, unit
 
+#: How many of the last iterates a search passes in.
+MEMORY = 12
+
 
 def newton_step(path: Array, gradients: Array, value: float) -> Array:
     """The step from the last point of the path, where the output is `value`, by sequential quadratic programming."""

@@ -21,6 +21,11 @@ def plane_gaps(points: Sequence[Point], u: Array) -> Array:
     return np.min([np.full(len(u), np.inf), *(p.beta - u @ p.alpha for p in points)], axis=0)
 
 
+def plane_values(points: Sequence[Point], u: Array) -> Array:
+    """The output at the rows of `u` by each tangent plane, with one row for each plane."""
+    return np.array([p.slope * (p.beta - u @ p.alpha) for p in points])
+
+
 def union_probability(points: Sequence[Point], size: int = 200_000) -> float:
     """The probability beyond at least one tangent plane, to about 0.1%.
 

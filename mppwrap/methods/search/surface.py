@@ -12,6 +12,8 @@ from .rays import oblique, unit
 
 _LINE = np.array([0.0, 0.13, 0.31, 0.46, 0.68, 0.83, 1.0])
 _SMOOTH, _MOST_NOISE = 1e-8, 0.05
+#: Steps along the axes are made this many at a time, so that memory does not grow with the square of the inputs.
+_AXES_AT_ONCE = 512
 
 
 class Surface:
@@ -45,6 +47,16 @@ class Surface:
     def beyond(self, u: Array) -> Array:
         return self.is_beyond(self(u))
 
+    def nearest_beyond(self) -> Array | None:
+        """The nearest point on the far side that any user of the limit state has evaluated."""
+        return self.g.nearest(self.sign > 0, self.side)
+
+    def along_axes(self, u: Array, step: float) -> Array:
+        """The values one `step` from `u` along each axis."""
+        d = self.dimension
+        blocks = (np.eye(min(_AXES_AT_ONCE, d - first), d, first) for first in range(0, d, _AXES_AT_ONCE))
+        return np.concatenate([self(u + step * block) for block in blocks])
+
     def value(self, u: Array) -> float:
         if u.tobytes() not in self._values:
             self._values[u.tobytes()] = float(self(u[None])[0])
@@ -53,6 +65,11 @@ class Surface:
     @property
     def noisy(self) -> bool:
         return self.noise > _SMOOTH
+
+    @property
+    def resolution(self) -> float:
+        """Distances from the origin that differ by less than this cannot be told apart."""
+        return 1e-3 + 8 * self.noise
 
     @property
     def step(self) -> float:
@@ -65,12 +82,11 @@ class Surface:
 
     def gradient(self, u: Array) -> Array:
         if u.tobytes() not in self._gradients:
-            steps = self.step * np.eye(self.dimension)
+            ahead = self.along_axes(u, self.step)
             if self.noisy:
-                ahead, behind = np.split(self(np.vstack([u + steps, u - steps])), 2)
-                slopes = (ahead - behind) / (2 * self.step)
+                slopes = (ahead - self.along_axes(u, -self.step)) / (2 * self.step)
             else:
-                slopes = (self(u + steps) - self.value(u)) / self.step
+                slopes = (ahead - self.value(u)) / self.step
             self._gradients[u.tobytes()] = slopes
         return self._gradients[u.tobytes()]
 

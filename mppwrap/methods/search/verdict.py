@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import logsumexp, ndtr, ndtri
 
 from ...model.base import Array
 from ..result import Notice
@@ -15,8 +15,14 @@ from .rays import creep, norms, pull_in, spread_normal
 from .surface import Surface
 
 _FEW_LINES, _MANY_LINES, _PROBES = 12, 40, 48
+#: How far a line steps toward the far side of a masked point.
+_BLIND_STEP = 0.5
 #: A warning is due when the evidence moves Pf by this factor, or cannot rule out the second.
 _TOLERATED, _POSSIBLE = 1.15, 1.4
+#: The corrections together may move Pf by this factor.
+_TOLERATED_TOGETHER = 1.2
+#: By Markov's inequality, an unbiased estimate is this many times the truth in at most one run of that many.
+_CONTRADICTS = 10
 _ADVICE = "Run auto instead."
 
 
@@ -34,6 +40,13 @@ class Evidence:
     stray_place: str = ""
     kink: bool = False
     continuum: bool = False
+    #: Whether the search stopped while still finding design points, and whether the budget let the checks finish.
+    unfinished: bool = False
+    complete: bool = True
+    #: A point on the far side that is nearer than any on which a search converged.
+    nearer: str = ""
+    #: The probability of the far side by the wide probes alone: unbiased, though mostly zero or very rough.
+    probed: float = 0.0
 
 
 def check_lines(
@@ -42,7 +55,7 @@ def check_lines(
     """Measure where the limit state really is, on random lines parallel to each point's normal."""
     shares = np.array([ndtr(-point.beta) for point in points]) + 1e-320
     shares /= shares.sum()
-    total = variance = 0.0
+    total = variance = into.hollow = 0.0
     for point, share in zip(points, shares, strict=True):
         rivals = [other for other in points if other is not point]
         rows = np.empty((0, 2))
@@ -81,7 +94,7 @@ def _lines(surface: Surface, point: Point, rivals: list[Point], size: int, rng: 
 
 def _roots(surface: Surface, point: Point, z: Array, start: Array) -> Array:
     """Where each line crosses the limit state, from at most five calls: secant steps kept inside a bracket."""
-    t, slope = start.copy(), np.full(len(z), point.slope)
+    t, slope = start + _BLIND_STEP * point.masked, np.full(len(z), point.slope)
     low, high = np.full(len(z), -np.inf), np.full(len(z), np.inf)
     last_t, last_value = np.full(len(z), np.nan), np.full(len(z), np.nan)
     active = np.ones(len(z), dtype=bool)
@@ -94,6 +107,9 @@ def _roots(surface: Surface, point: Point, z: Array, start: Array) -> Array:
             slope = np.where(np.isnan(secant), slope, np.maximum(secant, 1e-6 * point.slope))
             ahead = t + np.clip(value / slope, -2, 2)
             ahead = np.where((ahead >= low) & (ahead <= high), ahead, (low + high) / 2)
+        if point.masked:  # On the safe side only the sign means anything.
+            blind = np.where(np.isfinite(high), (low + high) / 2, t + _BLIND_STEP)
+            ahead, value = np.where(value > 0, blind, ahead), np.where(value > 0, np.nan, value)
         last_t, last_value = t, value
         t = np.where(active, np.clip(ahead, -6, point.beta + 6), t)
         active &= (np.abs(t - last_t) > 0.02 + 3 * surface.noise) & (low < point.beta + 3)
@@ -106,7 +122,9 @@ def check_elsewhere(finder: Finder, rng: np.random.Generator, into: Evidence, ad
     beta = finder.points[0].beta
     scales = np.linspace(1.0, max(1.5, 0.6 * beta), _PROBES)[:, None]
     u = spread_normal(rng, _PROBES, surface.dimension) * rng.permutation(scales)
-    finder.add_probes(u, surface(u))
+    finder.add_probes(u, values := surface(u))
+    ratios = (norms(u)[:, None] ** 2 * (1 - scales.T**-2) / 2) - surface.dimension * np.log(scales.T)
+    into.probed = float(np.exp(-logsumexp(ratios, axis=1)) @ surface.is_beyond(values))
     if adopt:
         finder.follow_dip(_PROBES)
     strays = finder.probes[surface.is_beyond(finder.values)]
@@ -126,8 +144,8 @@ def check_elsewhere(finder: Finder, rng: np.random.Generator, into: Evidence, ad
             into.stray, into.stray_place = float(ndtr(-norms(point))), surface.g.show(point)
 
 
-def judge(pf: float, sides: list[Evidence], method: str) -> tuple[list[Notice], float]:
-    """The warnings that the evidence supports, and the rough Pf that it points to."""
+def judge(pf: float, sides: list[Evidence], method: str) -> tuple[list[Notice], float | None]:
+    """The warnings that the evidence supports, and the rough Pf that it points to, if it agrees on one."""
 
     def moved(cause: str) -> float:
         return min(1.0, max(0.0, pf + sum(side.sign * getattr(side, cause) for side in sides)))
@@ -139,25 +157,41 @@ def judge(pf: float, sides: list[Evidence], method: str) -> tuple[list[Notice], 
     rough = min(1.0, max(0.0, pf + sum(moved(cause) - pf for cause in causes)))
     error = 2 * math.hypot(*(side.shape_error for side in sides))
     guilty = {cause for cause, size in causes.items() if size > _TOLERATED}
-    if not guilty and (factor(rough) > 1.2 or max(factor(rough + error), factor(rough - error)) > _POSSIBLE):
+    if not guilty and (
+        factor(rough) > _TOLERATED_TOGETHER or max(factor(rough + error), factor(rough - error)) > _POSSIBLE
+    ):
         guilty = {max(causes, key=causes.__getitem__)}
+    offered = rough if _stands(rough, error, sides, guilty) else None
+    advice = _ADVICE if offered is None else f"In all, the checks point to a Pf of about {offered:.2g}. {_ADVICE}"
     notices = []
     if any(side.continuum for side in sides):
         why = "The limit state follows a sphere around the origin, so no single point stands for it."
         notices.append(Notice("no-isolated-design-point", f"{why} {_ADVICE}"))
+    elif any(side.unfinished for side in sides) and (method == "multi-form" or "others" in guilty):
+        why = (
+            "The search stopped while it was still finding design points that matter, so there are more than it lists."
+        )
+        notices.append(Notice("several-design-points", f"{why} {_ADVICE}"))
     elif "others" in guilty:
         betas = sorted(beta for side in sides for beta in side.other_betas)
         listed = ", ".join(f"{beta:.3f}" for beta in betas[:4]) + (", ..." if len(betas) > 4 else "")
-        why = f"{len(betas)} other design point(s), at distance {listed}, move Pf to about {moved('others'):.2g}."
-        notices.append(Notice("several-design-points", f"{why} Run multi-form or auto instead."))
+        why = f"{len(betas)} other design point(s), at distance {listed}, matter too."
+        notices.append(Notice("several-design-points", f"{why} {advice.replace('Run auto', 'Run multi-form or auto')}"))
     if any(side.kink for side in sides):
         why = "The design point lies on a kink or jump of the limit state, where no tangent plane fits."
         notices.append(Notice("kink", f"{why} {_ADVICE}"))
     elif "shape" in guilty:
         form = "its paraboloid" if method == "sorm" else "its tangent plane"
-        size = f"which moves Pf to about {moved('shape'):.2g}" if moved("shape") > 0 else "so Pf is much smaller"
-        why = f"The limit state bends away from {form}, {size if causes['shape'] > 1.1 else 'by an uncertain amount'}."
-        notices.append(Notice("curvature", f"{why} {_ADVICE}"))
+        size = "raises Pf" if moved("shape") > pf else "lowers Pf"
+        why = (
+            f"The limit state bends away from {form}, which {size if causes['shape'] > 1.1 else 'leaves Pf in doubt'}."
+        )
+        notices.append(Notice("curvature", f"{why} {advice}"))
+    for side in (side for side in sides if side.nearer):
+        code, state = ("unexpected-failures", "fails") if side.sign > 0 else ("unexpected-safe-points", "is safe")
+        why = f"The model {state} at {side.nearer}, nearer than any point on which a search converged."
+        notices.append(Notice(code, f"{why} {_ADVICE}"))
+        guilty.discard("stray")
     for cause in sorted(guilty & {"hollow", "stray"}):
         side = max(sides, key=lambda side: abs(getattr(side, cause)))
         place = f"at {side.stray_place}" if cause == "stray" else "just beyond the design point"
@@ -166,4 +200,14 @@ def judge(pf: float, sides: list[Evidence], method: str) -> tuple[list[Notice], 
         else:
             notice = "unexpected-safe-points", f"The model is safe {place}, where the approximation says it fails."
         notices.append(Notice(notice[0], f"{notice[1]} {_ADVICE}"))
-    return notices, rough
+    return notices, offered
+
+
+def _stands(rough: float, error: float, sides: list[Evidence], guilty: set[str]) -> bool:
+    """Whether a corrected Pf can be offered: its parts are measured, not guessed, and no sample speaks against it."""
+    if "stray" in guilty or any(s.continuum or s.unfinished or s.nearer or not s.complete for s in sides):
+        return False
+    if not guilty:
+        return True
+    contradicted = any(s.probed > _CONTRADICTS * (rough if s.sign > 0 else 1 - rough) for s in sides)
+    return error < min(rough, 1 - rough) and not contradicted

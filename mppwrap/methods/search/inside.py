@@ -1,0 +1,83 @@
+"""One search for a design point that never leaves the far side of the limit state.
+
+The output of min(a, b) is a's wherever a fails alone, however the two are scaled. On the safe side it can be b's
+right up to a's limit state, and then a search that steps across loses a for good.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...model.base import Array
+from .local import Attempt, Point, heads_for_known
+from .newton import MEMORY, newton_step
+from .rays import norms
+from .surface import Surface
+
+#: Distances in standard space: how far beyond the limit state the search stays, and how far off its own normal it
+#: may end, by choice or when it can get no nearer.
+_DEPTH, _CONVERGED, _STALLED = 1e-3, 2e-3, 0.03
+#: The shares of a step that are tried, and the pushes that bring a safe point back, as shares of that step.
+_SHORTER, _PUSHES = (1.0, 0.5, 0.2, 0.05), (0.02, 0.1, 0.5)
+#: A point is masked if this far back on its safe side the output is under this share of what its slope implies.
+_BACK, _MASKED = 0.3, 0.5
+
+
+def from_inside(surface: Surface, start: Array, known: Sequence[Point], iterations: int) -> Attempt:
+    """Quasi-Newton steps from `start`, which lies beyond the limit state, as every iterate does."""
+    depth = _DEPTH + 8 * surface.noise + (surface.step if surface.noisy else 0.0)
+    u, path = start, []
+    for _ in range(iterations):
+        slopes = surface.gradient(u)
+        slope = float(norms(slopes))
+        if not 0 < slope < math.inf:
+            break
+        alpha, excess = -slopes / slope, -surface.value(u) / slope
+        if heads_for_known(surface, known, u, alpha, -excess):
+            return Attempt(u, known=True)
+        aside = norms(u - (alpha @ u) * alpha) - surface.blur(u) if excess < 3 * depth else math.inf
+        ahead = None
+        if aside > _CONVERGED:
+            # Gradients from far out say little about the curvature near the design point.
+            path = [*(v for v in path if norms(v) < surface.horizon), u][-MEMORY:]
+            gradients = np.array([surface.gradient(v) for v in path])
+            step = newton_step(np.array(path), gradients, (depth - excess) * slope)
+            ahead = _advance(surface, u, step, depth)
+        if ahead is None:
+            return Attempt(u, _point(surface, u, depth) if aside < _STALLED else None)
+        u = ahead
+    return Attempt(u)
+
+
+def _advance(surface: Surface, u: Array, step: Array, depth: float) -> Array | None:
+    """A point along the step, moved to just beyond the limit state, that is nearer than `u` or less deep."""
+    slope = float(norms(surface.gradient(u)))
+    alpha = -surface.gradient(u) / slope
+
+    def merit(v: Array) -> float:
+        # Half the depth is credited, so that both turning toward the origin and rising to the surface pay.
+        return float(norms(v)) + 0.5 * max(surface.value(v) / slope, -float(norms(v)))
+
+    for share in _SHORTER:
+        length = share * float(norms(step))
+        tries = (u + share * step + push * length * alpha for push in (0.0, *_PUSHES))
+        v = next((v for v in tries if surface.value(v) < 0), None)
+        if v is None:
+            continue
+        for _ in range(3):
+            rise = -surface.value(v) / slope - depth
+            higher = (v - part * rise * alpha for part in (1.0, 0.7) if depth / 10 < rise < length)
+            v = next((w for w in higher if surface.value(w) < 0), v)
+        if merit(v) < merit(u):
+            return v
+    return None
+
+
+def _point(surface: Surface, u: Array, depth: float) -> Point | None:
+    """The design point next to `u`, if the far side really ends there."""
+    slope = float(norms(surface.gradient(u)))
+    alpha = -surface.gradient(u) / slope
+    edge = u + surface.value(u) / slope * alpha
+    close, back = surface(edge - np.outer([depth, _BACK], alpha))
+    return Point(edge, alpha, slope, base=u, masked=bool(back < _MASKED * _BACK * slope)) if close > 0 else None
