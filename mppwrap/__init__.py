@@ -1,6 +1,7 @@
 """Probability of failure, most probable point and a verdict on both, built on OpenTURNS.
 
-Names are imported on first use, so that the command line and worker processes start quickly.
+Names are imported on first use, so that the command line and worker processes start quickly. Editors and type
+checkers read them from __init__.pyi.
 """
 
 import importlib
@@ -15,13 +16,15 @@ _HOMES = {
     "problem.variable": "distribution normal lognormal uniform gumbel gumbel_min weibull frechet gamma beta "
     "exponential triangular student",
     "model.command": "Command",
+    "model.solver": "Solver",
     "model.system": "series parallel",
     "methods.result": "Result",
     "questions.target": "assess",
     "errors": "MppwrapError InputError StorageError",
     "results": "Results",
-    "api": "Study analyze form multi_form sorm fosm mcs importance subset directional line cross_entropy surrogate "
-    "inverse design sweep sensitivity modes",
+    "api.study": "Study",
+    "api.methods": "analyze form multi_form sorm fosm mcs importance subset directional line cross_entropy surrogate",
+    "api.questions": "inverse design sweep sensitivity modes",
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
 __all__ = list(_HOME_OF)

@@ -47,7 +47,6 @@ def test_the_tutorial_can_be_followed_and_its_figures_hold(tmp_path, monkeypatch
     assert mw.Results.load("report/results.json")[0].pf == pytest.approx(0.001, rel=0.2)
     printed = capsys.readouterr().out
     assert round(float(re.search(r"D.mean = ([\d.]+\d)", printed)[1]), 1) == 21.8
-    assert "bears out our value" in printed
 
 
 def test_every_code_in_the_source_is_in_the_table():

@@ -54,6 +54,7 @@ CODES = {
     "noisy-model": _DOUBT,
     "failed-calls": _UPPER_VALUE,
     "cannot-resume": _AS_STATED,
+    "network-cache": _AS_STATED,
     "tail-accuracy": _DOUBT,
     "beyond-data": _AS_STATED,
     "poor-fit": _MISSTATED,

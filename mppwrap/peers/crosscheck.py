@@ -21,7 +21,6 @@ from ..problem.problem import Problem
 from ..questions import sensitivity, target
 from ..questions.sensitivity import Sensitivity
 from ..runtime import quiet
-from ..study.curves import is_free
 from ..study.options import open_settings
 from ..study.plan import Plan
 from ..study.record import Comparison, Record
@@ -108,7 +107,7 @@ def _consult(peers: Sequence[Peer], plan: Plan, ours: Record, settings: Settings
 def _allow(problem: Problem, settings: Settings, evaluator: Evaluator, samples_given: bool) -> _Allowance:
     budget = settings.max_calls or math.inf
     limits = len(problem.limits)
-    affordable = _MOST * limits if is_free(problem) else _affordable(problem, evaluator, budget // 10)
+    affordable = _MOST * limits if problem.model.free else _affordable(problem, evaluator, budget // 10)
     search = min(_SEARCH_CALLS * limits, max(affordable, 200 * (problem.inputs.dimension + 2) * limits))
     samples = settings.samples[-1] * limits if samples_given else affordable
     return _Allowance(int(min(samples, budget - evaluator.calls)), int(min(search, budget)))

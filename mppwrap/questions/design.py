@@ -52,10 +52,10 @@ def find_design(
 
     @functools.cache
     def beta_at(value: float) -> float:
-        changed = problem.with_parameter(parameter, value)
-        result = account.run("form", changed, check=False, search="single" if frugal else settings.search)
+        changed, topic = problem.with_parameter(parameter, value), f"{parameter} = {value:.4g}"
+        result = account.run("form", changed, 1.0, topic, check=False, search="single" if frugal else settings.search)
         if result.pf is None and result.warnings[0].code in ("not-converged", "no-design-point"):
-            result = account.run("auto", changed, share=0.2)
+            result = account.run("auto", changed, 0.2, topic)
         if result.pf is None:
             notice = result.warnings[0]
             kind = ModelError if notice.code == "undefined-output" else AnalysisError

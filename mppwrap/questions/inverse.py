@@ -60,6 +60,7 @@ def find_threshold(problem: Problem, beta: float, settings: Settings) -> Solutio
                 return median + reach if downward else median - reach
             finally:
                 account.calls += evaluator.calls
+                account.new_calls += evaluator.new_calls
 
     return solve_and_check(
         "threshold", beta, threshold_for, lambda t: problem.changed(limits=[Limit.of(kind, t)]), account

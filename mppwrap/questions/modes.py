@@ -1,7 +1,7 @@
 """Each failure mode's part in a system's probability of failure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ..errors import AnalysisError
 from ..methods.result import Notice, Result, Threshold
@@ -32,6 +32,7 @@ class Breakdown:
     #: The calls spent on the modes, beyond those of the system's own result.
     calls: int
     warnings: tuple[Notice, ...] = ()
+    new_calls: int | None = field(default=None, compare=False)
 
 
 def prepare(asked: Asked) -> Solve[Breakdown]:
@@ -63,13 +64,13 @@ def break_down(problem: Problem, whole: Result, settings: Settings) -> Breakdown
     try:
         for index, (name, mode) in enumerate(model.modes.items() if whole.pf is not None else ()):
             part = 1 / (len(model.modes) - index)
-            alone = account.run("auto", problem.changed(model=mode), part / 2)
+            alone = account.run("auto", problem.changed(model=mode), part / 2, f"mode {name}")
             joint = alone
             if model.system.kind == "parallel" and name in model.system.modes:
                 joint = whole
             elif not _fails_system(model.system, name):
                 both = SystemModel(System("parallel", {name: mode}, (model.system,)), model.modes, model.low_fails)
-                joint = account.run("auto", problem.changed(model=both), part)
+                joint = account.run("auto", problem.changed(model=both), part, f"share of {name}")
             share = min(1.0, joint.pf / whole.pf) if whole.pf and joint.pf is not None else None
             modes[name] = Mode(replace(alone, convergence=(), evaluated=()), share)
             notices += [Notice(w.code, f"Mode {name}: {w.message}") for w in alone.warnings if w.code != "no-failures"]
@@ -80,7 +81,7 @@ def break_down(problem: Problem, whole: Result, settings: Settings) -> Breakdown
         notices.append(Notice(error.code, str(error)))
     status = "failed" if whole.pf is None else "warning" if notices else whole.status
     system = replace(whole, convergence=(), evaluated=())
-    return Breakdown(whole.threshold, status, system, modes, account.calls, tuple(notices))
+    return Breakdown(whole.threshold, status, system, modes, account.calls, tuple(notices), account.new_calls)
 
 
 def _fails_system(system: System, name: str) -> bool:

@@ -80,6 +80,12 @@ class Question(Generic[A]):
         return tuple(getattr(record, self.field))
 
 
+def about(settings: Settings, topic: str) -> Settings:
+    """The settings, with a further word for the progress line."""
+    resources = settings.resources
+    return replace(settings, resources=replace(resources, topic=", ".join(filter(None, (resources.topic, topic)))))
+
+
 def best_result(results: Iterable[Result], threshold: Threshold) -> Result | None:
     """The result to quote for a threshold: a trusted one if there is any, and sampling before approximation."""
     return min((r for r in results if r.threshold == threshold), key=_doubt, default=None)

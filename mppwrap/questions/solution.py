@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from scipy.special import log_ndtr, ndtr
@@ -12,6 +12,7 @@ from ..methods import registry
 from ..methods.result import Notice, Result, Threshold
 from ..methods.settings import Settings
 from ..problem.problem import Problem
+from .question import about
 
 _CORRECTIONS = 5
 
@@ -34,6 +35,7 @@ class Solution:
     warnings: tuple[Notice, ...] = ()
     check: Result | None = None
     threshold: Threshold | None = None
+    new_calls: int | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         answer = f"{self.unknown} = {self.value:.6g}" if self.value is not None else f"no {self.unknown} found"
@@ -47,6 +49,7 @@ class Account:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.calls = 0
+        self.new_calls = 0
 
     def settings(self, share: float = 1.0) -> Settings:
         if self._settings.max_calls is None:
@@ -59,10 +62,11 @@ class Account:
     def _spent(self) -> str:
         return f"The budget of {self._settings.max_calls:,} calls is too small for this question. Raise max_calls."
 
-    def run(self, method: str, problem: Problem, share: float = 1.0, **changes: Any) -> Result:
-        settings = replace(self.settings(share), samples=self._settings.samples[-1], **changes)
+    def run(self, method: str, problem: Problem, share: float = 1.0, topic: str = "", **changes: Any) -> Result:
+        settings = replace(about(self.settings(share), topic), samples=self._settings.samples[-1], **changes)
         result = registry.run(method, problem, settings)[0]
         self.calls += result.calls
+        self.new_calls += result.calls if result.new_calls is None else result.new_calls
         if result.pf is None and result.warnings[0].code == "budget-exhausted" and self._settings.max_calls:
             result = replace(result, warnings=(Notice("budget-exhausted", self._spent()),))
         return result
@@ -111,7 +115,8 @@ def solve_and_check(
             why = f"Sampling at this value gives Pf = {check.pf:.3g}, not {ndtr(-target):.3g}. Do not rely on it."
             notices.append(Notice("check-disagrees", why))
     status = "failed" if value is None else "warning" if notices else "ok"
-    return Solution(unknown, target, float(ndtr(-target)), status, value, first, account.calls, tuple(notices), check)
+    found = Solution(unknown, target, float(ndtr(-target)), status, value, first, account.calls, tuple(notices), check)
+    return replace(found, new_calls=account.new_calls)
 
 
 def _agrees(check: Result, target: float, deviations: float) -> bool:

@@ -71,14 +71,16 @@ def sweep_parameter(
     account = Account(settings)
     results = []
     for index, value in enumerate(values):
-        changed, before, share = problem.with_parameter(parameter, value), account.calls, 1 / (len(values) - index)
+        changed, share = problem.with_parameter(parameter, value), 1 / (len(values) - index)
+        before, new_before, topic = account.calls, account.new_calls, f"{parameter} = {value:g}"
         try:
-            result = account.run(method or "form", changed, share)
+            result = account.run(method or "form", changed, share, topic)
             if method is None and faults_method(result.warnings):
-                result = account.run("auto", changed, share)
+                result = account.run("auto", changed, share, topic)
         except AnalysisError as error:
             result = finish(
                 Result(warnings=(Notice(error.code, str(error)),)), method or "form", changed, changed.limits[0]
             )
-        results.append(replace(result, calls=account.calls - before, convergence=(), evaluated=()))
+        calls, new_calls = account.calls - before, account.new_calls - new_before
+        results.append(replace(result, calls=calls, new_calls=new_calls, convergence=(), evaluated=()))
     return Sweep(parameter, problem.limits[0].threshold, tuple(values), tuple(results))

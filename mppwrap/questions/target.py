@@ -1,5 +1,6 @@
 """Does a result meet a target reliability?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from scipy.special import ndtr
@@ -32,8 +33,19 @@ class Assessment:
         return f"{self.verdict}: {self.reason}"
 
 
-def assess(result: Result, *, beta: float | None = None, pf: float | None = None) -> Assessment:
-    """Pass if Pf is surely at most the target, fail if surely above, and otherwise undecided."""
+def assess(result: Result | Sequence[Result], *, beta: float | None = None, pf: float | None = None) -> Assessment:
+    """Whether a result meets a target.
+
+    result: one method's result at one threshold. Several are refused.
+    beta, pf: the target, as one of the two.
+
+    Returns an answer whose `verdict` is "pass" if Pf is surely at most the target, "fail" if it is surely above,
+    and otherwise "undecided", with the `reason`.
+
+    >>> problem = mw.Problem("R - 4", {"R": mw.normal(mean=10, std=2)}, below=0)
+    >>> mw.assess(mw.form(problem), beta=3.8).verdict
+    'fail'
+    """
     if not isinstance(result, Result):
         raise InputError("assess takes one result, such as results[0]")
     index = target_beta(beta, pf)

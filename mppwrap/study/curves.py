@@ -10,27 +10,19 @@ from ..methods.output_curve import sweep_levels
 from ..methods.sampling.tally import SampledOutput
 from ..methods.settings import Settings
 from ..model.evaluator import Evaluator, Resources
-from ..model.formula import Formula
-from ..model.system import SystemModel
 from ..problem.problem import Problem
 from .record import Grid, Record
 
 _FREE_SAMPLES, _DEAR_SAMPLES = 200_000, 200
 
 
-def is_free(problem: Problem) -> bool:
-    """Whether the model is a formula, whose calls cost the user nothing."""
-    modes = problem.model.modes.values() if isinstance(problem.model, SystemModel) else [problem.model]
-    return all(isinstance(mode, Formula) for mode in modes)
-
-
 def add_distribution(record: Record, problem: Problem, settings: Settings) -> Record:
     """Add the MPP curve, and a sampled one if no `mcs` was run. Sampling also shows which levels to sweep."""
     output = record.sampled_output
-    if is_free(problem):
+    if problem.model.free:
         settings = replace(settings, max_calls=None, resources=replace(settings.resources, cache=None, executor=None))
     if output is None:
-        samples = _FREE_SAMPLES if is_free(problem) else _DEAR_SAMPLES
+        samples = _FREE_SAMPLES if problem.model.free else _DEAR_SAMPLES
         if settings.max_calls is not None:  # The samples and the sweep have one budget between them.
             samples = max(1, min(samples, settings.max_calls // 2))
             settings = replace(settings, max_calls=max(1, settings.max_calls - samples))
@@ -56,7 +48,7 @@ def _levels(output: SampledOutput, record: Record) -> list[float]:
 
 
 def add_grid(record: Record, problem: Problem) -> Record:
-    if problem.inputs.dimension != 2 or not is_free(problem):
+    if problem.inputs.dimension != 2 or not problem.model.free:
         return record
     reach = max([3.0, *(abs(point.beta) for r in record.results for point in r.design_points[:4])]) + 2
     axis = np.linspace(-reach, reach, 81)

@@ -26,9 +26,9 @@ class Options(TypedDict, total=False):
     seed: int | None
     spend: str | None
     fresh: bool | None
-    max_calls: int | None
+    max_calls: float | None
     target_cov: float | None
-    samples: int | Sequence[int] | None
+    samples: float | Sequence[float] | None
     sampler: str | None
     solver: str | None
     search: str | None
@@ -50,14 +50,14 @@ def check_names(options: Mapping[str, Any], others: Iterable[str] = ()) -> Mappi
 
 
 def make_settings(options: Mapping[str, Any], problem: Problem, folder: Path) -> Settings:
-    """Checked settings. The default cache of a command lies in `folder`."""
+    """Checked settings. The default cache lies in `folder`."""
     given = {name: value for name, value in check_names(options).items() if value is not None}
     executor = given.get("executor")
     if executor is not None and ("scheduler" in given or not hasattr(executor, "submit")):
         raise InputError("executor must be a concurrent.futures executor, and cannot go with a scheduler")
     if hasattr(executor, "get_executor"):
         executor = given["executor"].get_executor(pure=False)  # A Dask client.
-    cache = given.get("cache", problem.model.external)
+    cache = given.get("cache", problem.model.cached_by_default)
     if not isinstance(cache, bool | str | os.PathLike):
         raise InputError(f"cache must be true, false or the path of a folder, not {cache!r:.60}")
     resources = Resources(

@@ -12,9 +12,9 @@ from ..methods.sampling.samplers import SAMPLERS
 from ..methods.search.approximation import start_point
 from ..methods.settings import Settings
 from ..problem.problem import Problem
-from ..questions.question import Spec
+from ..questions.question import Spec, about
 from ..questions.registry import questions as all_questions
-from .curves import add_distribution, add_grid, is_free
+from .curves import add_distribution, add_grid
 from .describe import describe
 from .options import make_settings, open_settings
 from .record import Record, Reference
@@ -95,15 +95,15 @@ class Plan:
                 if unasked or name in self.questions:
                     record = self._answer(name, record, settings)
             if self.distribution or (plots and self.distribution is None and self._curves_are_cheap(settings)):
-                record = add_distribution(record, self.problem, settings)
+                record = add_distribution(record, self.problem, about(settings, "distribution"))
         return add_grid(record, self.problem) if plots else record
 
     def _answer(self, name: str, record: Record, settings: Settings) -> Record:
         question = all_questions()[name]
-        answers = tuple(self._solvers[name](settings, record.results))
+        answers = tuple(self._solvers[name](about(settings, name), record.results))
         results = tuple(question.amend(r, answers) if question.amend else r for r in record.results)
         return record.answered(question, answers, results)
 
     def _curves_are_cheap(self, settings: Settings) -> bool:
         beside_mcs = {"form", "mcs"} <= set(self.methods) and settings.samples[-1] >= 100_000 and not settings.max_calls
-        return self.problem.inputs.dimension <= _CURVES_UP_TO and (is_free(self.problem) or beside_mcs)
+        return self.problem.inputs.dimension <= _CURVES_UP_TO and (self.problem.model.free or beside_mcs)

@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import time
+from dataclasses import replace
 
 import numpy as np
 import psutil
@@ -15,9 +16,10 @@ from mppwrap.methods.limit_state import LimitState
 from mppwrap.methods.result import Result
 from mppwrap.model.evaluator import Evaluator, Resources
 from mppwrap.peers import plain_pystra
-from mppwrap.peers.agreement import compare
+from mppwrap.peers.agreement import compare, umpire
 from mppwrap.peers.host import Host
 from mppwrap.peers.task import Answer, Task
+from mppwrap.study.record import Comparison
 
 STANDARD = {"a": mw.normal(mean=0, std=1), "b": mw.normal(mean=0, std=1)}
 LINEAR = mw.Problem("0.6*a + 0.8*b", STANDARD, above=2)
@@ -141,3 +143,14 @@ def test_monte_carlo_is_judged_by_sampling_error(pf, samples, agreement):
 @pytest.mark.parametrize("pf", [-1.0, math.nan])
 def test_what_is_not_a_probability_is_an_error(pf):
     assert judge(LINEAR, "form", Answer(pf), mw.form(LINEAR)).agreement == "error"
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours", "side"),
+    [(4e-4, 1e-3, "our value"), (1e-3, 4e-4, "the peer's value"), (4e-4, 3e-3, "neither"), (9e-4, 1.1e-3, "both")],
+)
+def test_sampling_decides_between_approximations_that_differ(theirs, ours, side):
+    row = Comparison("peer", "SORM", 0.0, "differs", theirs, our_method="sorm", our_pf=ours)
+    sampled = mw.Result("auto", pf=1e-3, interval=(9e-4, 1.1e-3))
+    assert umpire(row, sampled).evidence.endswith(f"bears out {side}.")
+    assert umpire(row, replace(sampled, status="warning")) == row

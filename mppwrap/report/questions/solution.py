@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from ...questions.solution import Solution
 from ...study.record import Record
 from ..document import Block, Cell, Table, chance, count, interval, quantity, state, word
-from ..sections.cells import estimate, limit
+from ..sections.cells import estimate, limit, with_new_calls
 from ..sections.results import notices
 from ..text import MISSING, event, number, probability
 
@@ -31,7 +31,7 @@ def table(record: Record, solutions: Sequence[Solution], name: str) -> Iterator[
     ]
     caption = "The value is the first-order one, from the most probable point, unless sampling corrected it."
     first = [] if solutions[0].threshold is None else ["Failure"]
-    yield Table(name, [*first, *columns, "Calls", "Status"], rows, caption)
+    yield with_new_calls(Table(name, [*first, *columns, "Calls", "Status"], rows, caption), solutions)
     yield from notices((_aim(record, s), s.warnings) for s in solutions)
 
 

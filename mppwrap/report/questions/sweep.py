@@ -11,7 +11,7 @@ from ...questions.sweep import QUESTION
 from ...study.record import Record
 from ..document import Block, Figure, Table, quantity, word
 from ..plots.style import INK, SERIES, label, legend
-from ..sections.cells import RESULT_COLUMNS, limit, result_cells
+from ..sections.cells import RESULT_COLUMNS, limit, result_cells, with_new_calls
 from ..sections.results import notices
 from ..text import event, listed, number
 
@@ -23,7 +23,8 @@ def blocks(record: Record) -> Iterator[Block]:
     parameter = sweeps[0].parameter
     runs = [(value, result) for s in sweeps for value, result in zip(s.values, s.results, strict=True)]
     rows = [[limit(record, r.threshold), quantity(value, 7), word(r.method), *result_cells(r)] for value, r in runs]
-    yield Table("sweep", ["Failure", parameter, "Method", *RESULT_COLUMNS], rows, most=100)
+    table = Table("sweep", ["Failure", parameter, "Method", *RESULT_COLUMNS], rows, most=100)
+    yield with_new_calls(table, [result for _, result in runs])
     yield from notices(
         (f"{parameter} = {number(value)}, {event(record.failure, r.threshold)}", r.warnings) for value, r in runs
     )

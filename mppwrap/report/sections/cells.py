@@ -1,10 +1,14 @@
 """The cells that several tables have in common."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
 from scipy.special import ndtr
 
 from ...methods.result import Result, Threshold
 from ...study.record import Record
-from ..document import Cell, chance, count, fixed, interval, percent, state
+from ..document import Cell, Table, chance, count, fixed, interval, percent, state
 from ..finding import is_bound
 from ..text import event, probability
 
@@ -35,3 +39,12 @@ def result_cells(result: Result) -> list[Cell]:
         count(result.calls),
         state(result.status),
     ]
+
+
+def with_new_calls(table: Table, answers: Sequence[Any]) -> Table:
+    """The table of these answers, with their new calls beside their calls if a cache served any."""
+    if all(answer.new_calls in (None, answer.calls) for answer in answers):
+        return table
+    at = len(table.columns) - table.columns[::-1].index("Calls")
+    rows = [[*row[:at], count(answer.new_calls), *row[at:]] for row, answer in zip(table.rows, answers, strict=True)]
+    return replace(table, columns=[*table.columns[:at], "New calls", *table.columns[at:]], rows=rows)

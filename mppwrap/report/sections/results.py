@@ -10,7 +10,7 @@ from ...study.record import Record, Reference
 from ..document import TONES, Block, Cell, Heading, Items, Paragraph, Table, chance, count, fixed, relative, state, word
 from ..finding import findings
 from ..text import MISSING, event, listed, method_label
-from .cells import RESULT_COLUMNS, estimate, limit, result_cells
+from .cells import RESULT_COLUMNS, estimate, limit, result_cells, with_new_calls
 
 _MOST_STEPS = 12
 _MOST_COLUMNS = 6
@@ -22,7 +22,6 @@ def result_table(record: Record, most: int | None = None) -> Iterator[Block]:
     reference = _yardstick(record)
     exact = dict(zip(record.thresholds, reference.pf, strict=False)) if reference else {}
     compared = bool(reference) or len(record.results) > len(found)
-    reused = any(r.new_calls not in (None, r.calls) for r in record.results)
     rows = []
     for finding in found:
         for result in finding.results:
@@ -30,14 +29,12 @@ def result_table(record: Record, most: int | None = None) -> Iterator[Block]:
             if not reference and result is finding.best and result.pf is not None:
                 error = Cell("quoted")
             row = [limit(record, result.threshold), word(method_label(result)), *result_cells(result)]
-            if reused:
-                row.insert(-1, count(result.new_calls))
             rows.append([*row, error] if compared else row)
     caption = f"Error is measured against this reference: {_label(reference)}." if reference else ""
     extra = ["Error" if reference else "Difference"] if compared else []
-    columns = [*RESULT_COLUMNS[:-1], *(["New calls"] if reused else []), RESULT_COLUMNS[-1]]
     if rows:
-        yield Table("results", ["Failure", "Method", *columns, *extra], rows, caption, most)
+        table = Table("results", ["Failure", "Method", *RESULT_COLUMNS, *extra], rows, caption, most)
+        yield with_new_calls(table, [result for finding in found for result in finding.results])
 
 
 def _yardstick(record: Record) -> Reference | None:

@@ -1,0 +1,1 @@
+"""What Python users call: the methods, the questions and studies."""
