@@ -1,57 +1,150 @@
-"""Keeps the process-wide state of OpenTURNS (log, generator, signal handler) away from the user."""
+"""Keeps the process-wide state of OpenTURNS (log, generator, signal handler) apart from the user's."""
 
-import signal
+import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, TypeVar
 
 import openturns as ot
 
-from .interrupts import mask_interrupts
+from .interrupts import Relay, restore_interrupts, shielded
 
-# OpenTURNS has one generator for the whole process, so threads take turns with it.
-_generator_lock = threading.RLock()
+__all__ = ["aside", "depth", "lent", "nested", "one_at_a_time", "quiet", "reason", "restore_interrupts", "seeded", "shielded"]
+T = TypeVar("T")
+
+
+class _Log:
+    lock = threading.Lock()
+    #: The analyses that want silence now, and the user's flags from before the first.
+    analyses = 0
+    flags = 0
+
+
+class _Turn(threading.local):
+    """OpenTURNS has one generator for the whole process, so threads take turns with it."""
+
+    lock = threading.Lock()
+    #: The state of the user's own stream, while it is this thread's turn.
+    outside: Any = None
+
+
+_turn = _Turn()
+_nesting = threading.local()
+_queues: dict[tuple[str, int], threading.Lock] = {}
+
+
+def _after_fork() -> None:
+    """The threads that held a lock do not exist in a forked child."""
+    _Log.lock, _Turn.lock = threading.Lock(), threading.Lock()
+    _queues.clear()
+    if _turn.outside is not None:
+        _Turn.lock.acquire()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Silence the OpenTURNS log, which bypasses `sys.stderr`."""
-    flags = ot.Log.Flags()
-    ot.Log.Show(ot.Log.NONE)
+    """Silence the OpenTURNS log, which bypasses `sys.stderr`. The last of overlapping analyses restores it."""
     try:
+        with shielded(), _Log.lock:
+            _Log.analyses += 1
+            if _Log.analyses == 1:
+                _Log.flags = ot.Log.Flags()
+            ot.Log.Show(ot.Log.NONE)
         yield
     finally:
-        ot.Log.Show(flags)
+        with shielded(), _Log.lock:
+            _Log.analyses -= 1
+            if not _Log.analyses:
+                ot.Log.Show(_Log.flags)
+
+
+def _take_turn() -> None:
+    _Turn.lock.acquire()
+    try:
+        _turn.outside = ot.RandomGenerator.GetState()
+    except BaseException:
+        _Turn.lock.release()
+        raise
+
+
+def _end_turn() -> None:
+    if (outside := _turn.outside) is not None:
+        try:
+            _turn.outside = None
+            ot.RandomGenerator.SetState(outside)
+        finally:
+            _Turn.lock.release()
 
 
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
     """Own the OpenTURNS generator, started from `seed`, and give it back as it was."""
-    with _generator_lock:
-        state = ot.RandomGenerator.GetState()
+    before = None if _turn.outside is None else ot.RandomGenerator.GetState()
+    try:
+        if before is None:
+            _take_turn()
         ot.RandomGenerator.SetSeed(int(seed) % 2**32)
-        try:
-            yield
-        finally:
-            ot.RandomGenerator.SetState(state)
-
-
-def restore_interrupts() -> None:
-    """Put back Python's Ctrl-C handler, which every OpenTURNS `run()` replaces with one that crashes."""
-    if threading.current_thread() is threading.main_thread():
-        handler = signal.getsignal(signal.SIGINT)
-        if handler is not None:
-            signal.signal(signal.SIGINT, handler)
+        yield
+    finally:
+        if before is None:
+            _end_turn()
+        else:
+            ot.RandomGenerator.SetState(before)
 
 
 @contextmanager
-def shielded() -> Iterator[None]:
-    """Hold Ctrl-C back while OpenTURNS code runs, and deliver it afterwards."""
-    with mask_interrupts():
-        try:
+def lent() -> Iterator[None]:
+    """Give the generator back while the user's code runs, which may seed it, draw from it or run an analysis."""
+    ours = None if _turn.outside is None else ot.RandomGenerator.GetState()
+    _end_turn()
+    try:
+        with nested(depth() + 1):
             yield
-        finally:
-            restore_interrupts()
+    finally:
+        if ours is not None:
+            _take_turn()
+            ot.RandomGenerator.SetState(ours)
+
+
+def depth() -> int:
+    """How many analyses wait for what this thread does, since it runs inside their models."""
+    return int(getattr(_nesting, "depth", 0))
+
+
+@contextmanager
+def nested(level: int) -> Iterator[None]:
+    before, _nesting.depth = depth(), level
+    try:
+        yield
+    finally:
+        _nesting.depth = before
+
+
+def one_at_a_time(what: str) -> AbstractContextManager[Any]:
+    """Threads take turns at this. An analysis inside a model has its own queue, since the outer one waits for it.
+
+    Cobyla needs it: while it waits for a call it holds one of the few places in OpenTURNS' pool of threads.
+    """
+    return _queues.setdefault((what, depth()), threading.Lock())
+
+
+def aside(work: Callable[[], T]) -> T:
+    """The result of OpenTURNS code that takes a while. Ctrl-C waits for it, where it would end the process."""
+    if threading.current_thread() is not threading.main_thread():
+        return work()
+    with shielded():
+        relay = Relay(work)
+        relay.resume()
+        relay.join()
+    if relay.error:
+        raise relay.error
+    result: T = relay.result
+    return result
 
 
 def reason(error: Exception) -> str:

@@ -11,9 +11,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..interrupts import Relay, shielded
 from ..model.base import Array
-from ..model.workers import PARKED
-from ..runtime import shielded
 
 T = TypeVar("T")
 
@@ -22,31 +21,16 @@ class _Abandoned(Exception):
     """Unwinds a task whose calls will not be answered."""
 
 
-class Task(threading.Thread):
+class Task(Relay):
     def __init__(self, work: Callable[[], Any]) -> None:
-        super().__init__(name=PARKED, daemon=True)
-        self._work = work
-        self._go, self._paused = threading.Lock(), threading.Lock()
-        self._go.acquire()
-        self._paused.acquire()
+        super().__init__(work)
         self._answer: Array | None = None
         self.request: Array | None = None
-        self.result: Any = None
-        self.error: BaseException | None = None
-
-    def run(self) -> None:
-        try:
-            self.result = self._work()
-        except BaseException as error:
-            self.error = error
-        finally:
-            self._paused.release()
 
     def ask(self, u: Array) -> Array:
         """Called by the task: wait for the values at these points."""
         self.request = u
-        self._paused.release()
-        self._go.acquire()
+        self.pause()
         if self._answer is None:
             raise _Abandoned
         return self._answer
@@ -54,11 +38,7 @@ class Task(threading.Thread):
     def advance(self, answer: Array | None) -> None:
         """Let the task run until it asks again or ends."""
         self._answer, self.request = answer, None
-        if self.ident is None:
-            self.start()
-        else:
-            self._go.release()
-        self._paused.acquire()
+        self.resume()
 
 
 def current_task() -> Task | None:

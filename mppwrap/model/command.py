@@ -17,7 +17,7 @@ from ..files import decode, read_bytes
 from .base import NO_ARRAYS, Array, Arrays, Batch, Model, Outcome
 from .process import STDERR, STDOUT, abort_programs, run_program
 from .readout import Readout, Unreadable
-from .source import local_imports
+from .source import is_script, local_imports
 from .template import Template
 from .watch import Watch, digest_files
 
@@ -138,7 +138,9 @@ class Command(Model):
         return words
 
     def _sources(self) -> list[Path]:
-        return [*self.depends, *(file for path in self.depends if path.suffix == ".py" for file in local_imports(path))]
+        python = any(Path(word).name.lower().startswith(("python", "pypy")) for word in self.words)
+        scripts = [path for path in (*self.depends, *self._mentioned) if is_script(path, python)]
+        return [*self.depends, *(file for path in scripts for file in local_imports(path))]
 
     def started(self) -> None:
         self.templates = {name: Template.load(path) for name, path in self._template_paths.items()}

@@ -5,8 +5,16 @@ import signal
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
-from contextlib import contextmanager
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,12 +22,16 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError, MppwrapError
+from ..runtime import depth, lent, nested, one_at_a_time
 from .base import Array, BoundModel, Outcome
-from .workers import Pool, all_cores
+from .workers import Pool, Unsendable, all_cores, dask_threads
 
 _CHUNK_SECONDS = 0.05
 _WORTH_WORKERS_SECONDS = 0.5
+#: Calls handed at a time to an executor whose size is unknown.
 _FOREIGN_WINDOW = 512
+#: How often a cluster is asked for its size.
+_RESIZE_SECONDS = 2.0
 
 #: Takes the rows of a chunk and their outputs, or None for a chunk that stops the analysis.
 Keep = Callable[[Array, Outcome | None], None]
@@ -39,11 +51,17 @@ class Resources:
 
 @dataclass(frozen=True)
 class _Timed:
+    """If `exclusive`, the threads of a process take turns with the user's function, which may keep a session."""
+
     model: BoundModel
+    depth: int
+    exclusive: bool = False
 
     def __call__(self, task: tuple[Array, Sequence[bool]]) -> tuple[Outcome, float]:
         start = time.perf_counter()
-        return self.model.run(*task), time.perf_counter() - start
+        with nested(self.depth):
+            found = self.model.run(*task, one_at_a_time("model") if self.exclusive else nullcontext())
+        return found, time.perf_counter() - start
 
 
 class Dispatcher:
@@ -56,6 +74,7 @@ class Dispatcher:
         #: How long the latest call took.
         self.seconds_per_call: float | None = None
         self._pool: Pool | None = None
+        self._cluster: tuple[float, int | None] = (-math.inf, None)
 
     def close(self) -> None:
         if self._pool is not None:
@@ -70,21 +89,49 @@ class Dispatcher:
             self.seconds_per_call = max(seconds, 1e-7) / len(chunk)
             keep(chunk, found)
 
-        while len(rows) and not self._wants_pool(len(rows)):
+        while len(rows) and not (self._wants_pool(len(rows)) and self._open_pool()):
             size = self._chunk_size(len(rows), 1)
             chunk, rows = rows[:size], rows[size:]
             try:
-                timed(chunk, *_Timed(self.model)((z[chunk], wanted)))
+                timed(chunk, *_Timed(self.model, depth())((z[chunk], wanted)))
             except ModelError:
                 keep(chunk, None)
                 raise
         if len(rows):
-            errors = self._in_parallel(z, rows, wanted, timed)
+            with lent():
+                errors = self._in_parallel(z, rows, wanted, timed)
             for row in errors:
                 keep(np.array([row]), None)
             if errors:
                 self.close()
                 raise errors[min(errors)]
+
+    def _open_pool(self, job: Callable[[Any], Any] | None = None) -> bool:
+        """Whether there are workers. If none were asked for, a model that cannot reach them runs here."""
+        if self._pool is None:
+            executor, model = self.resources.executor, self.model.model
+            # Threads that the user gave are the user's choice.
+            job = job or _Timed(self.model, depth(), exclusive=not isinstance(executor, ThreadPoolExecutor))
+            try:
+                self._pool = Pool(job, self.workers, executor, model.external, model.free)
+            except Unsendable:
+                if executor is not None or self.resources.workers is not None:
+                    raise
+                self.workers = 1
+        return self._pool is not None
+
+    def _window(self) -> int:
+        """How many chunks to hand out at a time. Dask cannot take one back, so it gets few more than it can run."""
+        executor = self.resources.executor
+        if executor is None or self.resources.workers:
+            return self.workers
+        if time.monotonic() > self._cluster[0] + _RESIZE_SECONDS:
+            with _worker_errors():
+                self._cluster = time.monotonic(), dask_threads(executor)
+        if (threads := self._cluster[1]) is None:
+            return int(getattr(executor, "_max_workers", _FOREIGN_WINDOW))
+        quick = self.seconds_per_call is not None and self.seconds_per_call < 1
+        return threads + 1 + (threads if quick else threads // 4)  # A queue lets an adaptive cluster grow.
 
     def _wants_pool(self, rows: int) -> bool:
         if self.resources.executor is not None:
@@ -108,23 +155,19 @@ class Dispatcher:
         self, z: Array, rows: Array, wanted: Sequence[bool], keep: Callable[[Array, Outcome, float], None]
     ) -> dict[int, MppwrapError]:
         """Returns the errors, by the first row of their chunk."""
-        executor = self.resources.executor
-        if self._pool is None:
-            self._pool = Pool(_Timed(self.model), self.workers, executor, threads=self.model.model.external)
-        window = self.workers
-        if executor is not None:
-            window = self.resources.workers or getattr(executor, "_max_workers", _FOREIGN_WINDOW)
+        assert self._pool is not None
         total = len(rows)
         pending: dict[Future[Any], Array] = {}
         errors: dict[int, MppwrapError] = {}
         try:
             # After an error nothing new starts, but the calls under way finish and are kept.
             while pending or (len(rows) and not errors):
+                window = self._window()
                 while len(rows) and len(pending) < window and not errors:
                     chunk, rows = np.split(rows, [self._chunk_size(total, min(window, 16))])
                     with _worker_errors():
                         pending[self._pool.submit((z[chunk], wanted))] = chunk
-                for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                for future in wait(pending, _RESIZE_SECONDS, FIRST_COMPLETED).done:
                     chunk = pending.pop(future)
                     try:
                         with _worker_errors():
@@ -133,6 +176,9 @@ class Dispatcher:
                         errors[int(chunk[0])] = error
                     else:
                         keep(chunk, found, seconds)
+                if errors and not hasattr(self.resources.executor, "_client"):  # Dask would drop running calls too.
+                    first = min(errors)
+                    pending = {f: chunk for f, chunk in pending.items() if chunk[0] < first or not f.cancel()}
         finally:
             self._abandon(pending)
         return errors
@@ -151,11 +197,11 @@ class Dispatcher:
         return local and seconds < 5e-5 and (self.workers == 1 or seconds * calls > _WORTH_WORKERS_SECONDS / 4)
 
     def delegate(self, job: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
-        if self.workers == 1:
+        self.close()
+        if self.workers == 1 or not self._open_pool(job):
             yield from map(job, tasks)
             return
-        self.close()
-        self._pool = Pool(job, self.workers, None, threads=False)
+        assert self._pool is not None
         pending: deque[Future[Any]] = deque()
         _let_interrupts_end_waits()
         try:

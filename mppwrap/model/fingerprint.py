@@ -4,6 +4,7 @@ Pickles will not do: they name an imported function instead of holding its code,
 """
 
 import contextlib
+import ctypes
 import dis
 import functools
 import hashlib
@@ -26,6 +27,7 @@ from .source import FileFunction
 from .watch import digest_files
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, Path, range, np.generic)
+_UNREADABLE = "\0unreadable "
 _LOOKUPS = {"eval", "exec", "getattr", "globals", "vars"}
 
 
@@ -36,6 +38,8 @@ def digest(value: Any) -> str:
     queue = [value]
     while queue:
         item = queue.pop()
+        if isinstance(item, str) and item.startswith(_UNREADABLE):
+            return item
         if isinstance(item, _ATOMS):
             total.update(repr(item).encode() + b"\0")
         elif id(item) in seen:
@@ -47,6 +51,16 @@ def digest(value: Any) -> str:
             total.update(f"{type(item).__name__} {len(parts)}".encode())
             queue.extend(parts)
     return total.hexdigest()
+
+
+def unreadable(state: str) -> str:
+    """What made a digest one that is never given again, if anything did."""
+    return state.removeprefix(_UNREADABLE).rpartition(" ")[0] if state.startswith(_UNREADABLE) else ""
+
+
+def _never_again(item: Any) -> str:
+    """The item's state cannot be read, so nothing stored may be trusted for it."""
+    return f"{_UNREADABLE}an object of type {type(item).__module__}.{type(item).__name__} {uuid.uuid4().hex}"
 
 
 def _library_name(module: types.ModuleType) -> str:
@@ -99,7 +113,9 @@ def _reachable(namespace: dict[str, Any], names: list[str], depth: int = 0) -> I
 def _parts(item: Any) -> Iterator[Any]:
     if not is_library(sys.modules.get(type(item).__module__)) and not isinstance(item, type):
         yield type(item), getattr(item, "__dict__", None)  # The user's own class may extend any of the kinds below.
-    if isinstance(item, list | tuple):
+    if isinstance(item, ctypes.CDLL):  # It answers to any attribute, and its handle is an address.
+        yield _never_again(item)
+    elif isinstance(item, list | tuple):
         yield from item
     elif isinstance(item, dict | types.MappingProxyType):
         yield from item.items()
@@ -160,7 +176,7 @@ def _state(item: Any) -> Any:
     except Exception:
         if type(item).__module__ in ("_thread", "_io", "builtins", "dataclasses"):
             return getattr(item, "name", None)  # Locks and open files.
-        return uuid.uuid4().hex  # Its state cannot be read, so nothing stored may be trusted for it.
+        return _never_again(item)
     if isinstance(state, str):
         return state
     return tuple(list(part) if isinstance(part, Iterator) else part for part in state)

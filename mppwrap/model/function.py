@@ -12,9 +12,9 @@ import numpy as np
 import openturns as ot
 
 from ..errors import InputError, ModelError, suggest
-from ..runtime import restore_interrupts
+from ..runtime import lent, restore_interrupts
 from .base import NO_ARRAYS, Array, Arrays, Batch, Model, Outcome
-from .fingerprint import digest
+from .fingerprint import digest, unreadable
 from .returned import as_numbers, as_outputs
 from .watch import Watch, digest_files
 
@@ -114,7 +114,8 @@ class PythonModel(Model):
         outcome = Outcome(np.full((batch.size, len(self.names)) if self.names else batch.size, np.nan))
         for rows in _same_constants(batch, constants if self.vectorized else []):
             whole = len(rows) == batch.size
-            found = self._evaluate(batch if whole else batch.take(rows), plan, constants)
+            with lent():
+                found = self._evaluate(batch if whole else batch.take(rows), plan, constants)
             outcome.values[slice(None) if whole else rows] = found.values
             outcome.errors.update({int(rows[i]): why for i, why in found.errors.items()})
         self._watch.check()
@@ -158,6 +159,7 @@ class PythonModel(Model):
 
     def identity(self) -> str:
         state = digest(self.function)
+        self.unstable = unreadable(state)
         self._digest = _same_function.get(state, state)
         return f"{self._digest} {self.vectorized} {digest_files(self.depends)}"
 
@@ -219,14 +221,17 @@ class OpenTurnsModel(Model):
             first = ot.PythonFunction(x.shape[1], x.shape[1], func_sample=_with_interrupts_restored)
             function = ot.ComposedFunction(function, first)
         try:
-            return np.array(function(ot.Sample(np.ascontiguousarray(x))))[:, self._columns]
+            with lent():
+                return np.array(function(ot.Sample(np.ascontiguousarray(x))))[:, self._columns]
         except Exception as error:
             if "Exiting on SIGINT" in str(error):
                 raise KeyboardInterrupt from None
             raise
 
     def identity(self) -> str:
-        return str(self.function) if self.vectorized else digest(self.function)
+        state = str(self.function) if self.vectorized else digest(self.function)
+        self.unstable = unreadable(state)
+        return state
 
     def describe(self) -> str:
         return str(self.function) if self.vectorized else f"OpenTURNS function {self.function.getName()}"

@@ -10,6 +10,9 @@ from typing import Any
 
 from ..errors import InputError, suggest
 from ..files import read_bytes
+from .watch import files_under
+
+_LARGEST_SCRIPT = 2_000_000
 
 
 class FileFunction:
@@ -59,21 +62,34 @@ class FileFunction:
         return FileFunction, (self.path, self.name, self.source)
 
 
+def is_script(path: Path, run_by_python: bool) -> bool:
+    """Whether a file may be Python code: by its suffix, its first line, or the program that is given it."""
+    try:
+        with path.open("rb") as file:
+            first = file.readline(200)
+        small = path.stat().st_size < _LARGEST_SCRIPT
+    except OSError:
+        return False
+    return path.suffix == ".py" or (small and (run_by_python or first.startswith(b"#!")))
+
+
 def local_imports(script: Path) -> list[Path]:
     """The files beside a script that it imports, directly or through each other."""
     found: set[Path] = set()
+    script = script.resolve()  # Python looks beside the file that a link leads to.
     queue = [script]
     while queue:
         try:
             tree = ast.parse(queue.pop().read_bytes())
-        except (OSError, SyntaxError, ValueError):
+        except (OSError, SyntaxError, ValueError, RecursionError, MemoryError):
             continue
         for node in ast.walk(tree):
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
             if isinstance(node, ast.ImportFrom) and node.module:
                 names = [node.module]
             for top in (script.parent / name.split(".")[0] for name in names):
-                files = {file for file in (top.with_suffix(".py"), *top.rglob("*.py")) if file.is_file()}
+                beside = (top.with_suffix(".py"), *files_under(top))
+                files = {file for file in beside if file.suffix == ".py" and file.is_file()}
                 queue.extend(files - found)
                 found |= files
     return sorted(found - {script})

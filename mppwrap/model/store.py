@@ -175,7 +175,8 @@ class Store:
             (
                 "cannot-resume",
                 f"This run cannot be resumed, and a later one cannot use its calls: the model holds {why}, "
-                "whose state the cache cannot read. Open it inside the function, and list its file in depends.",
+                "whose state the cache cannot read. If it is a library or a connection, open it inside the "
+                "function, and list its file in depends.",
             )
             for why in {part.unstable for part in self._shelves if part.unstable}
         ]

@@ -5,8 +5,9 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ..errors import InputError, suggest
+from ..errors import InputError, ModelError, suggest
 from ..files import read_bytes
+from .packing import write_number
 
 _FIELD = re.compile(r"\{\{\s*([^{}:\n]+?)\s*(?::([^{}\n]*))?\}\}")
 
@@ -35,9 +36,9 @@ class Template:
         for field in _FIELD.finditer(self.text):
             fault = None if field[1] in known else f"unknown name '{field[1]}'. {suggest(field[1], known)}"
             try:
-                format(1.5, field[2] or "")
+                write_number(1.0, field[2] or "")
             except ValueError:
-                fault = f"'{field[2]}' is not a number format, such as .12e"
+                fault = f"'{field[2]}' is not a number format, such as .12e or fit8"
             if fault:
                 line = self.text.count("\n", 0, field.start()) + 1
                 raise InputError(f"{self.label}, line {line}: {fault}")
@@ -45,7 +46,18 @@ class Template:
 
     def fill(self, values: Mapping[str, float]) -> str:
         """Without a format, a value has every digit needed to read the same number back."""
-        return _FIELD.sub(lambda field: format(values[field[1]], field[2] or ""), self.text)
+
+        def write(field: re.Match[str]) -> str:
+            if (text := write_number(values[field[1]], field[2] or "")) is None:
+                line = self.text.count("\n", 0, field.start()) + 1
+                # The point is not at fault, so this is no failed call for `on_error` to count.
+                raise ModelError(
+                    f"{self.label}, line {line}: {field[1]} = {values[field[1]]:.7g} is too wide for {field[0]}, and "
+                    f"would shift what follows. Widen it, or pack N columns with {{{{{field[1]}:fitN}}}}."
+                )
+            return text
+
+        return _FIELD.sub(write, self.text)
 
     def write(self, path: Path, values: Mapping[str, float]) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,12 +1,27 @@
 """Noticing changes to the files that a model rests on."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ..errors import InputError, ModelError
 
 _BY_PRODUCTS = ("__pycache__", "calls.sqlite", "mppwrap-call-", ".git")
+
+
+def files_under(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """The files of a folder, also behind links. A link back to a folder above it is not followed."""
+    if (real := folder.resolve()) in above:
+        return
+    try:
+        entries = [entry for entry in folder.iterdir() if not entry.name.startswith(_BY_PRODUCTS)]
+    except OSError:
+        return
+    for entry in entries:
+        if entry.is_dir():
+            yield from files_under(entry, (*above, real))
+        elif entry.is_file():
+            yield entry
 
 
 def _files(paths: Iterable[Path]) -> list[tuple[str, Path]]:
@@ -16,10 +31,7 @@ def _files(paths: Iterable[Path]) -> list[tuple[str, Path]]:
         if not path.is_dir():
             found.append((path.name, path))
             continue
-        for file in sorted(path.rglob("*")):
-            inside = file.relative_to(path)
-            if file.is_file() and not any(part.startswith(_BY_PRODUCTS) for part in inside.parts):
-                found.append((inside.as_posix(), file))
+        found += [(file.relative_to(path).as_posix(), file) for file in sorted(files_under(path))]
     return found
 
 

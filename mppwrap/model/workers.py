@@ -3,6 +3,7 @@
 import functools
 import multiprocessing
 import os
+import re
 import signal
 import sys
 import threading
@@ -12,16 +13,15 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from ..errors import InputError
-from ..interrupts import mask_interrupts
+from ..interrupts import PARKED, mask_interrupts
 from .libraries import own_modules
 
-#: The name of threads that wait, holding no lock, whenever the model is called.
-PARKED = "mppwrap-parked"
 #: Jobs that forked workers inherit, so that they need not be pickled.
 _inherited: dict[str, Callable[..., Any]] = {}
 _pickling = threading.Lock()
@@ -34,16 +34,25 @@ def all_cores() -> int:
     return 1 if multiprocessing.current_process().daemon else int(cpu_count())  # A daemon may start no workers.
 
 
-class Pool:
-    """Runs one job with many arguments, on `executor` or on local workers of its own."""
+class Unsendable(InputError):
+    """The job cannot be pickled, and workers cannot safely inherit it."""
 
-    def __init__(self, job: Callable[..., Any], workers: int, executor: Executor | None, threads: bool) -> None:
+
+class Pool:
+    """Runs one job with many arguments, on `executor` or on local workers of its own.
+
+    threads: the job only waits for programs. plain: it runs none of the user's code.
+    """
+
+    def __init__(
+        self, job: Callable[..., Any], workers: int, executor: Executor | None, threads: bool, plain: bool
+    ) -> None:
         self._key = uuid.uuid4().hex
         self._owned = executor is None
         self._call = job
         if executor is None and threads:
             executor = ThreadPoolExecutor(workers)
-        elif executor is None and sys.platform == "linux" and _alone():
+        elif executor is None and _should_fork(job, plain):
             # Forking starts at once, and is safe while no other thread can hold a lock.
             _inherited[self._key] = job
             context = multiprocessing.get_context("fork")
@@ -77,6 +86,40 @@ class Pool:
             self._executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
 
 
+def _should_fork(job: Callable[..., Any], plain: bool) -> bool:
+    """A library's pool of threads, such as OpenMP's, is lost in a forked child, which would wait for it for good."""
+    if sys.platform != "linux" or not _alone():
+        return False
+    if plain or not _native_threads():
+        return True
+    with suppress(Unsendable):
+        _pickle(job)
+        return False
+    loaded = Path("/proc/self/maps").read_text(errors="replace").splitlines()
+    return not any(re.search(r"/lib(gomp|omp|iomp|tbb)", line) and "openturns" not in line for line in loaded)
+
+
+def _native_threads() -> bool:
+    """Whether libraries have threads that they do not end for a fork, as OpenBLAS does."""
+
+    def some() -> bool:
+        names = []
+        for task in Path("/proc/self/task").glob("*/comm"):
+            with suppress(OSError):
+                names.append(task.read_bytes())
+        return sum(not name.startswith(b"jemalloc") for name in names) > threading.active_count()
+
+    if not some():
+        return False
+    with mask_interrupts(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        if not (child := os.fork()):
+            os._exit(0)
+        with suppress(ChildProcessError):
+            os.waitpid(child, 0)
+    return some()
+
+
 def _alone() -> bool:
     return sum(thread.name != PARKED for thread in threading.enumerate()) == 1
 
@@ -106,7 +149,7 @@ def _pickle(job: Callable[..., Any]) -> bytes:
     try:
         return bytes(cloudpickle.dumps(job))
     except Exception as error:
-        raise InputError(f"the model cannot be sent to worker processes ({error}); use workers=1") from None
+        raise Unsendable(f"the model cannot be sent to worker processes ({error}); use workers=1") from None
 
 
 def _start_worker(parent: int) -> None:
@@ -134,6 +177,12 @@ def _run_pickled(run: str, job: bytes, argument: Any) -> Any:
     with _pickling:  # A model file is executed as it loads, which two threads must not do at once.
         function = _unpickle(run, job)
     return function(argument)
+
+
+def dask_threads(executor: Executor | None) -> int | None:
+    """How many calls a Dask executor can run at once now. None for any other executor."""
+    client = getattr(executor, "_client", None)
+    return sum(client.nthreads().values()) if client is not None and hasattr(client, "nthreads") else None
 
 
 @contextmanager

@@ -1,16 +1,19 @@
 """The cache serves an unchanged model, and never a changed one."""
 
+import ctypes
 import json
 import os
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import mppwrap as mw
+from mppwrap.model.calls import stored_calls
 from mppwrap.model.evaluator import Evaluator, Resources
 from mppwrap.model.source import FileFunction
 
@@ -181,3 +184,70 @@ def test_a_damaged_cache_is_reported(tmp_path):
     (tmp_path / "calls.sqlite").write_text("not a database" * 100)
     with pytest.raises(mw.StorageError, match="cannot use the cache"):
         call("x", tmp_path, 1)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs links and POSIX tools")
+def test_an_edit_behind_a_link_or_to_a_module_of_a_script_without_a_suffix_is_noticed(tmp_path):
+    for folder in ("deck", "library", "bin"):
+        (tmp_path / folder).mkdir()
+    (tmp_path / "deck/material").symlink_to("../library")
+    (tmp_path / "library/loop").symlink_to("../deck")
+    (tmp_path / "library/solver").write_text(f"#!{sys.executable} -SB\nimport helper\nprint('K', helper.K)")
+    (tmp_path / "library/solver").chmod(0o755)
+    (tmp_path / "bin/solver").symlink_to("../library/solver")
+    commands = [
+        {"command": ["sh", "-c", "cat deck/material/helper.py # {{x}}"], "depends": ["deck"]},
+        {"command": ["bin/solver", "{{x}}"]},
+        {"command": [sys.executable, "-SB", "library/solver", "{{x}}"]},
+    ]
+    commands[0]["command"][2] = f"cd {tmp_path}; " + commands[0]["command"][2]
+    for k in (1, 2):
+        (tmp_path / "library/helper.py").write_text(f"K = {k}")
+        models = [mw.Command(**keys, pattern="K", base=tmp_path) for keys in commands]
+        assert [call(model, tmp_path / "cache", 1) for model in models] == [[k]] * 3
+
+
+def notices(model, cache):
+    with Evaluator(mw.Problem(model, X, below=0).bound_model(), Resources(cache=cache), "test") as evaluator:
+        return [code for code, _ in evaluator.notices]
+
+
+def test_a_model_that_holds_a_library_says_that_it_cannot_resume(tmp_path):
+    library = ctypes.pythonapi
+    function = library.Py_IsInitialized
+    assert notices(lambda x: x * library.Py_IsInitialized(), tmp_path) == ["cannot-resume"]
+    assert notices(lambda x: x * function(), tmp_path) == ["cannot-resume"]
+    assert notices(lambda x: x, tmp_path) == []
+
+
+def test_a_network_file_system_is_noticed_and_gets_no_write_ahead_log(tmp_path, monkeypatch):
+    mounts = [("/", "ext4"), (str(tmp_path.resolve() / "far"), "nfs4")]
+    mounts = [SimpleNamespace(mountpoint=at, fstype=kind, opts="rw") for at, kind in mounts]
+    monkeypatch.setattr("psutil.disk_partitions", lambda all: mounts)
+    assert notices("x", tmp_path / "far" / "cache") == ["network-cache"]
+    assert notices("x", tmp_path / "farther") == []
+    with closing(sqlite3.connect(tmp_path / "far/cache/calls.sqlite")) as database:
+        assert database.execute("PRAGMA journal_mode").fetchone() == ("delete",)
+
+
+@pytest.mark.parametrize(("mean", "std"), [(0, 1), (1e9, 1), (1e-9, 1e-11), (300, 30)])
+def test_another_processor_finds_the_calls_but_never_takes_a_neighbour_for_one(tmp_path, monkeypatch, mean, std):
+    points = mean + std * np.random.default_rng(0).normal(size=20)
+    nudged, neighbours = np.nextafter(points, np.inf), points + 1e-6 * std
+    call("x", tmp_path / "same", *points)
+    assert call("x", tmp_path / "same", *nudged) == nudged.tolist()
+    call("x", tmp_path, *points)
+    monkeypatch.setattr("mppwrap.model.store.processor", lambda: -1)
+    assert call("x", tmp_path, *neighbours) == neighbours.tolist()
+    assert call("x", tmp_path, *nudged) == points.tolist()
+    assert len(set(call("x", tmp_path, points[0], nudged[0]))) == 2
+
+
+def test_the_stored_calls_are_a_table(tmp_path):
+    problem = mw.Problem(mw.series(x="2*x", root="sqrt(x)"), X, below=0)
+    assert stored_calls(problem.bound_model(), tmp_path / "none").empty and not (tmp_path / "none").exists()
+    with Evaluator(problem.bound_model(), Resources(cache=tmp_path), "test") as evaluator:
+        evaluator(np.array([[4.0], [-1.0]]))
+    table = stored_calls(problem.bound_model(), tmp_path)
+    assert list(table) == ["x", "x (output)", "root"]
+    np.testing.assert_equal(table.to_numpy(), [[4, 8, 2], [-1, -2, np.nan]])
