@@ -10,7 +10,18 @@ import openturns as ot
 
 from .interrupts import Relay, restore_interrupts, shielded
 
-__all__ = ["aside", "depth", "lent", "nested", "one_at_a_time", "quiet", "reason", "restore_interrupts", "seeded", "shielded"]
+__all__ = [
+    "aside",
+    "depth",
+    "lent",
+    "nested",
+    "one_at_a_time",
+    "quiet",
+    "reason",
+    "restore_interrupts",
+    "seeded",
+    "shielded",
+]
 T = TypeVar("T")
 
 
