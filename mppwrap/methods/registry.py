@@ -1,6 +1,7 @@
 """The methods by name."""
 
 import importlib
+from dataclasses import replace
 
 from ..errors import choice
 from ..problem.problem import Problem
@@ -21,4 +22,9 @@ def run(method: str, problem: Problem, settings: Settings) -> list[Result]:
     if method == "mcs":
         return simulate(problem, settings)[0]
     module = importlib.import_module(f"{__package__}.{method.replace('-', '_')}")
-    return run_each(method, module.solve, problem, settings, getattr(module, "DEFAULT_BUDGET", DEFAULT_BUDGET))
+    before = settings.memory.inherited
+    first, *others = run_each(
+        method, module.solve, problem, settings, getattr(module, "DEFAULT_BUDGET", DEFAULT_BUDGET)
+    )
+    earlier = settings.memory.inherited - before
+    return [replace(first, calls=first.calls + earlier, earlier_calls=earlier), *others]

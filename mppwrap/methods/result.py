@@ -8,8 +8,6 @@ from ..model.base import Array
 from ..problem.limit import Limit
 
 Threshold = float | tuple[float, float]
-#: Warnings about the problem itself, which every method would give.
-PROBLEM_CAVEATS = ("beyond-data", "failed-calls")
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,17 @@ class DesignPoint:
     importance: dict[str, float] = field(default_factory=dict)
     direction: dict[str, float] = field(default_factory=dict)
     slope: float | None = None
+
+
+@dataclass(frozen=True)
+class Check:
+    """One output at calls that tested a learner: what it predicted before each, and what the model gave."""
+
+    output: str
+    predicted: tuple[float, ...]
+    real: tuple[float, ...]
+    #: Whether each call lay near the limit state. The others looked for failure elsewhere.
+    near: tuple[bool, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +88,11 @@ class Result:
     evaluated: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
     #: The calls that no cache held already. It differs when a run is repeated, so it is left out of comparisons.
     new_calls: int | None = field(default=None, compare=False)
+    #: Those of `calls` that earlier runs made and a learner started from. They do not count against `max_calls`.
+    earlier_calls: int = 0
+    #: For `auto`: "few" or "many".
+    spend: str | None = None
+    checks: tuple[Check, ...] = field(default=(), repr=False)
     #: The `Hits` behind a sampling estimate, for the questions that reweight them. They are not stored.
     hits: Any = field(default=None, repr=False, compare=False, metadata={"stored": False})
 

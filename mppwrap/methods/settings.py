@@ -12,6 +12,21 @@ MAX_SAMPLES = 10**12
 SOLVERS = ("both", "abdo-rackwitz", "cobyla")
 
 
+@dataclass
+class Memory:
+    """What the methods and questions of one run share. Each mapping is by solver."""
+
+    learners: dict[Any, Any] = field(default_factory=dict)
+    #: "few" or "many", and why.
+    spending: dict[Any, tuple[str, str]] = field(default_factory=dict)
+    #: Why a solver cannot be learned.
+    unlearnable: dict[Any, str] = field(default_factory=dict)
+    #: A digest of what has been asked of the learners so far.
+    history: str = ""
+    #: The calls of earlier runs that the learners started from.
+    inherited: int = 0
+
+
 @dataclass(frozen=True)
 class Settings:
     """Each method reads the options that concern it."""
@@ -31,6 +46,9 @@ class Settings:
     #: Whether to learn from this run's own calls alone.
     fresh: bool = False
     resources: Resources = field(default_factory=Resources)
+    #: For an answer that is part of another: a probability below this needs no more precision than one of this size.
+    negligible: float = 0.0
+    memory: Memory = field(default_factory=Memory, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         sizes = list(self.samples) if hasattr(self.samples, "__len__") and self.samples != "" else [self.samples]

@@ -12,7 +12,6 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import mppwrap
 from mppwrap.methods.learning.likelihood import KERNELS, Tuning, cost
 from mppwrap.methods.learning.process import Process
-from mppwrap.methods.surrogate import MAX_INPUTS
 from mppwrap.problem.variable import distribution
 from mppwrap.runtime import shielded
 
@@ -140,22 +139,25 @@ def test_the_model_gets_whole_batches_and_keeps_its_threads():
     assert threads == expected
 
 
-def test_too_many_inputs_are_refused_without_a_call():
-    result = run(" + ".join(f"x{i + 1}" for i in range(MAX_INPUTS + 1)), MAX_INPUTS + 1)
-    assert (result.status, result.calls, codes(result)) == ("failed", 0, {"too-many-inputs"})
+def test_the_many_inputs_of_a_sum_are_learned():
+    result = run("3*sqrt(30) - " + " - ".join(f"x{i + 1}" for i in range(30)), 30)
+    assert result.status == "ok"
+    assert result.pf == pytest.approx(norm.sf(3), rel=0.1)
+    assert result.calls <= 300
 
 
 @pytest.mark.parametrize("smoothness", KERNELS)
 def test_the_likelihood_gradient_matches_differences(smoothness):
     u = np.random.default_rng(0).normal(size=(25, 3))
-    data = smoothness, u, 1 + np.sin(u[:, 0]) + u[:, 1] * u[:, 2]
-    logs = np.log([1.0, 2.0, 3.0, 1e-3, 0.7])
-    assert cost(logs, *data)[1] == pytest.approx(approx_fprime(logs, lambda x: cost(x, *data)[0], 1e-6), abs=1e-4)
+    data = smoothness, (np.arcsinh(u), u), 1 + np.sin(u[:, 0]) + u[:, 1] * u[:, 2]
+    values = np.r_[np.log([1.0, 2.0, 3.0]), 0.1, 0.5, 0.8, np.log([0.4, 1e-3, 0.7]), 0.3]
+    differences = approx_fprime(values, lambda x: cost(x, *data)[0], 1e-6)
+    assert cost(values, *data)[1] == pytest.approx(differences, abs=1e-4)
 
 
-def test_predictions_match_the_openturns_regression():
+def test_without_a_trend_predictions_match_the_openturns_regression():
     u, new = np.random.default_rng(0).normal(size=(2, 20, 2))
-    margin, tuning = 1 + np.sin(u[:, 0]) + u[:, 1], Tuning(2.5, np.log([1.0, 2.0, 1e-10, 1.0]))
+    margin, tuning = 1 + np.sin(u[:, 0]) + u[:, 1], Tuning(2.5, np.log([1.0, 2.0, 1, 1, 1e-30, 1e-10, 1.0, 1]))
     kernel, basis = ot.MaternModel([1.0, 2.0], [1.0], 2.5), ot.ConstantBasisFactory(2).build()
     fitter = ot.GaussianProcessFitter(u, tuning.warp(margin)[:, None], kernel, basis)
     fitter.setOptimizeParameters(False)
@@ -164,7 +166,7 @@ def test_predictions_match_the_openturns_regression():
         regression = ot.GaussianProcessRegression(fitter.getResult())
         regression.run()
     theirs = ot.GaussianProcessConditionalCovariance(regression.getResult())
-    mean, deviation = Process(tuning, u, margin).predict(new)
+    mean, deviation = Process(tuning, (u, u), margin).predict((new, new))
     assert mean == pytest.approx(np.ravel(theirs.getConditionalMean(ot.Sample(new))), abs=1e-5)
     ratio = deviation / np.sqrt(np.ravel(theirs.getConditionalMarginalVariance(ot.Sample(new))))
     assert ratio == pytest.approx(ratio[0], rel=1e-3)

@@ -1,79 +1,95 @@
-"""Real calls that could prove the surrogate wrong. They are not chosen by its own idea of where it is unsure."""
+"""Real calls near the limit state, which confirm the learner's estimate or correct it."""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from ...model.base import Array
-from ..search.rays import norms, unit
-from .design import farthest
-from .learner import SURE, Learner
-from .mixture import resample
-from .population import FLOOR, Population, horizon
+from ..search.rays import norms
+from .clusters import resample
+from .design import apart
+from .population import Population
+from .view import SURE, View
 
-_EACH_SIDE, _GAPS = 4, 18
-
-
-def check_size(dimension: int) -> int:
-    return 2 * _EACH_SIDE + _GAPS + 6 + 2 * dimension
-
-
-def check_points(learner: Learner, population: Population, size: int, rng: np.random.Generator) -> Array:
-    """Points on both sides of the predicted limit state, behind possible hidden modes, and in the widest gaps."""
-    beside = _beside_limit(learner, population, rng)
-    behind = _behind_modes(learner, population.side, population.reach, size - len(beside) - _GAPS, rng)
-    chosen = np.vstack([beside, behind])[:size]
-    return np.vstack([chosen, in_gaps(learner, population, size - len(chosen), rng, chosen)])
+#: Confirming calls lie where the sign would turn if the estimate were about 15% too high, or too low.
+_BANDS = ((0.78, 0.92), (1.08, 1.22))
+#: Correcting calls follow the learner's doubt as if its deviations were this much larger.
+_CAUTION = 1.4
+#: They also fall, at this rate against 0.5 on the limit state, on the event and on a layer of this mass around it.
+_ANYWHERE, _LAYER = 0.06, 1.5
+_DEPTH_STEP = 1e-2
 
 
-def in_gaps(learner: Learner, population: Population, count: int, rng: np.random.Generator, planned: Array) -> Array:
-    """The points farthest from any call, within the radius that matters and outside the predicted event."""
-    dimension = learner.u.shape[1]
-    u = unit(rng.standard_normal((2000, dimension))) * rng.random((2000, 1)) ** (1 / dimension)
-    # Near the edge of the reach only a large region matters, and the points behind the modes find those.
-    u *= 0.8 * population.reach
-    outside = population.side * learner.score(u) > 0
-    return farthest(u[outside] if outside.sum() >= count else u, np.vstack([learner.u, planned]), count)
+def _shares(view: View, population: Population) -> Array:
+    """For each point, the mass that the event would have, over its present one, if it grew or shrank to that point."""
+    u, mean = population.u, view.mean(population.u)
+    if view.dimension <= 8:
+        steps = _DEPTH_STEP * np.eye(view.dimension)
+        slopes = norms(np.column_stack([view.mean(u + step) - mean for step in steps]))
+        depth = np.abs(mean) / (slopes + 1e-14)
+    else:
+        depth = np.abs(mean)
+    order = np.argsort(np.sign(population.score) * depth, kind="stable")
+    shares = np.empty(len(u))
+    shares[order] = np.cumsum(population.weights[order]) / population.size / population.scale
+    return shares
 
 
-def contradicted(learner: Learner, population: Population) -> int:
-    """How many calls in the rarer event, near enough to matter, the surrogate has explained away as noise."""
-    rare = learner.failed == (population.side == 1)
-    denied = population.side * learner.score(learner.u) > 5 * SURE
-    return int((rare & denied & (norms(learner.u) < population.reach)).sum())
+def beside_limit(view: View, population: Population, count: int, rng: np.random.Generator) -> Array:
+    """Up to `count` points, half on each side of the predicted limit state and spread along it."""
+    shares = _shares(view, population) * population.scale / max(population.mass(), 1e-300)
+    chosen = view.u[:0]
+    for (low, high), size in zip(_BANDS, (count // 2, count - count // 2), strict=True):
+        if len(rows := np.flatnonzero((shares > low) & (shares < high) & (population.weights > 0))) and size:
+            likely = population.u[rows[resample(population.weights[rows], 8 * size, rng)]]
+            chosen = np.vstack([chosen, apart(view, likely, size, chosen)])
+    return chosen
 
 
-def _beside_limit(learner: Learner, population: Population, rng: np.random.Generator) -> Array:
-    """Points that would change sides if the estimate were about 15% too high or too low."""
-    u, step = population.u, 1e-3
-    mean = learner.mean(u)
-    slope = norms(np.column_stack([learner.mean(u + step * axis) - mean for axis in np.eye(u.shape[1])])) / step
-    order = np.argsort(np.sign(population.score) * np.abs(mean) / (slope + 1e-12), kind="stable")
-    share = np.cumsum(population.weights[order]) / population.size / max(population.mass(), FLOOR)
-    chosen = [learner.u[:0]]
-    for low, high in ((0.78, 0.92), (1.08, 1.22)):
-        rows = order[(share > low) & (share < high)]
-        if len(rows):
-            likely = u[rows[resample(population.weights[rows], 8 * _EACH_SIDE, rng)]]
-            chosen.append(farthest(likely, learner.u, _EACH_SIDE))
-    return np.vstack(chosen)
+def contradicted(view: View, population: Population) -> int:
+    """How many calls in the rarer event, near enough to matter, the learner has explained away as noise."""
+    near = (view.failed == (population.side == 1)) & (np.abs(view.u).max(axis=1) < population.reach)
+    near &= view.learner.wide | (norms(view.u) < population.reach)
+    return int((population.side * view.score(view.u[near]) > 2 * SURE).sum()) if near.any() else 0
 
 
-def _behind_modes(learner: Learner, side: int, distance: float, count: int, rng: np.random.Generator) -> Array:
-    """Points that rule out the most half-spaces at `distance`. One call outside the event rules out all it lies in."""
-    dimension = learner.u.shape[1]
-    axes = np.vstack([np.eye(dimension), -np.eye(dimension)])
-    # Real modes tend to involve few inputs.
-    sparse = rng.standard_normal((900, dimension)) * (rng.random((900, dimension)) < rng.uniform(0.15, 1, (900, 1)))
-    normals = np.vstack([axes, unit(sparse[sparse.any(axis=1)])])
-    worth = np.append(np.full(len(axes), 450 / len(axes)), np.ones(len(normals) - len(axes)))
-    cleared = learner.u[learner.failed != (side == 1)]
-    worth[(cleared @ normals.T > distance).any(axis=0)] = 0
-    radii = np.minimum([distance + 0.1, distance + 0.8, 1.5 * distance, 2.5 * distance], horizon(dimension))
-    # With many inputs only a distant point lies in many half-spaces, but no single input need be extreme.
-    u = np.vstack([normals * radius for radius in radii]).clip(-distance - 0.8, distance + 0.8)
-    u = u[side * learner.score(u) > 0]
-    covers = (u @ normals.T > distance).astype(float)
-    chosen: list[int] = []
-    while len(chosen) < count and (gain := covers @ worth).any():
-        chosen.append(int(gain.argmax()))
-        worth = worth * (1 - covers[chosen[-1]])
-    return u[chosen]
+def correction_calls(population: Population, cov: float) -> float:
+    """Roughly the calls that would correct the estimate to this coefficient of variation."""
+    wrong = ndtr(-np.abs(population.score))
+    rate = np.sqrt(ndtr(-np.abs(population.score) / _CAUTION)) + _ANYWHERE * (population.score < 0)
+    weights = population.weights / population.size / population.scale
+    return float((weights @ rate + _ANYWHERE * _LAYER) * (weights @ (wrong / np.maximum(rate, 1e-300))) / cov**2)
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Importance sampling of the learner's mistakes. The estimate is its mass, plus the mean of `terms`.
+
+    That is unbiased whatever the learner believes, wherever a call may fall.
+    """
+
+    population: Population
+    chances: Array
+
+    @classmethod
+    def of(cls, view: View, population: Population) -> "Correction":
+        doubt = ndtr(-np.abs(population.score) / _CAUTION)
+        rate = np.sqrt(doubt * (1 - doubt)) + _ANYWHERE * (_shares(view, population) < 1 + _LAYER)
+        chances = population.weights * rate
+        return cls(population, chances / chances.sum())
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        """Rows of a point, whether the learner puts it in the event, and the mass that a mistake there stands for."""
+        rows = rng.choice(len(self.chances), size, p=self.chances)
+        population = self.population
+        worth = population.weights[rows] / population.size / self.chances[rows]
+        return np.column_stack([population.u[rows], population.score[rows] < 0, worth])
+
+    def error(self, terms: Array) -> float:
+        """The standard error. Few calls show few mistakes, so it is never less than the learner itself expects."""
+        population, drawn = self.population, self.chances > 0
+        worth = population.weights[drawn] / population.size
+        expected = float(ndtr(-np.abs(population.score[drawn])) @ (worth * (worth / self.chances[drawn])))
+        return math.sqrt(max(expected, float(np.mean(terms**2))) / len(terms))

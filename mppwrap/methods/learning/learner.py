@@ -1,99 +1,107 @@
-"""The calls made so far, and what they say about any other point."""
+"""The calls of one solver, and what they say about its outputs anywhere else.
+
+Nothing here knows of limits, formulas or standard space, so one learner serves every question of a study.
+"""
+
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...model.base import Array
-from ..limit_state import HUGE, fails
-from .likelihood import KERNELS, Tuning, first_guess, tune
-from .process import Process
+from ...problem.limit import Limit
+from ..limit_state import HUGE
+from .charts import Chart
+from .coordinates import Coordinates
+from .likelihood import Features
+from .output import Output
 
-#: A point is classified with confidence when its score is beyond this, on either side of zero.
-SURE = 2.0
-_CERTAIN = 1e6
+#: With more inputs than this, each output is learned along the few directions of its chart.
+NARROW = 24
+#: The cost of a fit grows with the cube of its points. Past this number the oldest half is thinned.
+MOST_POINTS = 600
 
 
 class Learner:
-    """Scores points: the predicted margin in its own standard deviations, negative for failure.
+    """`z` has a row for each call and a column for each input of the solver; `values` has one for each output."""
 
-    A call without a finite output would tear a smooth process, so it only claims the points nearest to it.
-    """
-
-    def __init__(self, dimension: int) -> None:
-        self.u = np.empty((0, dimension))
-        self.margin = np.empty(0)
-        self.tuning = first_guess(KERNELS[0], dimension)
-        self._rivals = [first_guess(smoothness, dimension) for smoothness in KERNELS]
-        self._process: Process | None = None
-        self._tuned_at = self._restarted_at = 0
+    def __init__(self, inputs: int, outputs: int) -> None:
+        self.z, self.values = np.empty((0, inputs)), np.empty((0, outputs))
+        self.coordinates = Coordinates(*[np.empty(0, dtype=int)] * 5)
+        self.charts: dict[int, Chart] = {}
+        #: The outputs that some question has needed, by their column.
+        self.outputs: dict[int, Output] = {}
+        self._levels: dict[int, Limit | None] = {}
+        self._seen: set[bytes] = set()
 
     @property
-    def failed(self) -> Array:
-        return fails(self.margin)
+    def wide(self) -> bool:
+        return self.coordinates.size > NARROW
 
-    def add(self, u: Array, margin: Array, retune: bool = False) -> None:
-        """Learn from more calls. Tuning is costly, so it waits for enough of them or for a surprise."""
-        if self._process is not None:
-            retune |= bool((np.where(fails(margin), 1, -1) * self.score(u) > 1.5 * SURE).any())
-        self.u = np.vstack([self.u, u])
-        self.margin = np.append(self.margin, np.where(np.isnan(margin), -HUGE, margin))
-        finite = np.abs(self.margin) < HUGE
-        if not finite.any():
-            return
-        known, values = self.u[finite], _unitless(self.margin[finite])
-        if np.ptp(values) > 0 and len(known) >= (1.03 if retune else 1.12) * self._tuned_at:
-            self._tune(known, values)
-        self._process = Process(self.tuning, known, values)
+    @property
+    def usable(self) -> Array:
+        """Which calls gave every output that is needed. The others would tear a smooth process."""
+        return np.asarray((np.abs(self.values[:, list(self._levels)]) < HUGE).all(axis=1))
 
-    def score(self, u: Array) -> Array:
-        score = self._smooth_score(u)
-        for sign in (1, -1):
-            blind = self.margin == sign * HUGE
-            if blind.all():
-                return np.full(len(u), sign * _CERTAIN)
-            if blind.any():
-                near, other = (cdist(u, self.u[rows]).min(axis=1) + 1e-12 for rows in (blind, ~blind))
-                score = sign * np.maximum(sign * score, 2 * SURE * np.log(other / near))
-        return score
+    def has(self, z: Array) -> Array:
+        """Which rows it has been given before, whether or not it kept them."""
+        return np.array([row.tobytes() in self._seen for row in z], dtype=bool)
 
-    def mean(self, u: Array) -> Array:
-        """The predicted margin, warped."""
-        return np.zeros(len(u)) if self._process is None else self._process.predict(u)[0]
+    def note(self, z: Array) -> None:
+        """Know of calls without fitting them."""
+        self._seen.update(row.tobytes() for row in z)
 
-    def correlation(self, u: Array) -> Array:
-        """How much a call at one row would say about another."""
-        if self._process is not None and np.mean(self.score(u) == self._smooth_score(u)) > 0.5:
-            return self._process.correlation(u)
-        gap = cdist(u, self.u).min(axis=1) + 1e-12
-        return np.asarray(np.exp(-np.minimum(cdist(u, u) ** 2 / np.outer(gap, gap), 50)))
+    def focus(self, likely: Array, levels: Mapping[int, Limit | None]) -> None:
+        """Prepare for a question: `likely` is a sample of the inputs, and `levels` has the outputs that it needs."""
+        wanted = Coordinates.of(likely, self.z, NARROW)
+        stale = not self.coordinates.suits(wanted)
+        if stale:
+            self.coordinates, self.charts = wanted, {}
+        self._levels = {**levels, **self._levels}
+        self._fit(afresh=stale)
 
-    def _smooth_score(self, u: Array) -> Array:
-        if self._process is None:
-            return np.full(len(u), -_CERTAIN)
-        mean, deviation = self._process.predict(u)
-        return np.asarray(mean / deviation)
+    def chart(self, charts: Mapping[int, Chart]) -> None:
+        self.charts = {**self.charts, **charts}
+        self._fit(afresh=True)
 
-    def _tune(self, u: Array, values: Array) -> None:
-        restart = len(u) >= 1.5 * self._restarted_at
+    def add(self, z: Array, values: Array, surprised: bool = False, fit: bool = True) -> None:
+        new = ~self.has(z)
+        self.note(z)
+        self.z, self.values = np.vstack([self.z, z[new]]), np.vstack([self.values, values[new]])
+        if (extra := len(self.z) - MOST_POINTS) > 0:
+            places = self.coordinates.plain(self.z[: max(MOST_POINTS // 2, 2 * extra)])
+            crowding = np.tril(cdist(places, places), -1) + np.triu(np.full((len(places),) * 2, np.inf))
+            dropped = np.argsort(crowding.min(axis=1), kind="stable")[:extra]
+            self.z, self.values = np.delete(self.z, dropped, axis=0), np.delete(self.values, dropped, axis=0)
+        if fit:
+            self._fit(surprised=surprised)
 
-        def best_from(last: Tuning) -> Tuning:
-            starts = [last, first_guess(last.smoothness, u.shape[1])] if restart and self._tuned_at else [last]
-            return min((tune(start, u, values) for start in starts), key=lambda tuning: tuning.cost)
+    def _fit(self, afresh: bool = False, surprised: bool = False) -> None:
+        usable = self.usable
+        for column, level in self._levels.items():
+            if afresh or column not in self.outputs:
+                self.outputs[column] = Output(level)
+            if not self.wide or column in self.charts:
+                features = self.features(self.z[usable], column)
+                self.outputs[column].fit(features, self.values[usable, column], surprised)
 
-        self._rivals = [best_from(rival) for rival in self._rivals]
-        self.tuning = min(self._rivals, key=lambda tuning: tuning.cost)
-        self._tuned_at = len(u)
-        if restart:
-            self._restarted_at = len(u)
+    def features(self, z: Array, column: int) -> Features:
+        if not self.wide:
+            return self.coordinates(z)
+        reduced = self.charts[column](self.coordinates.plain(z).clip(-1e6, 1e6))
+        return reduced, reduced
 
+    def predict(self, z: Array, column: int) -> tuple[Array, Array]:
+        """The warped mean and standard deviation of one output. `outputs[column].physical` undoes the warp."""
+        process = self.outputs[column].process
+        return process.predict(self.features(z, column)) if process else (np.zeros(len(z)), np.zeros(len(z)))
 
-def _unitless(margin: Array) -> Array:
-    """Margins over their typical size, rounded so that a change of units leaves the same bits."""
-    sizes = np.abs(margin[margin != 0])
-    if not len(sizes):
-        return np.ones(len(margin))
-    # Zero is safe, and a stepped output can rest on it.
-    margin = np.where(margin == 0, sizes.min() / 2, margin)
-    typical = max(np.quantile(sizes[:30], 0.5), 1e-100 * sizes.max())
-    fraction, exponent = np.frexp(margin / typical)
-    return np.asarray(np.ldexp(np.round(fraction * 2**26) / 2**26, exponent))
+    def best_guess(self, z: Array, columns: Collection[int] | None = None) -> Array:
+        """Every output, with zero for one that is not among the `columns` or that no question has needed."""
+        values = np.zeros((len(z), self.values.shape[1]))
+        for column, output in self.outputs.items():
+            if columns is not None and column not in columns:
+                continue
+            warped = output.process.mean(self.features(z, column)) if output.process else np.zeros(len(z))
+            values[:, column] = output.physical(warped)
+        return values

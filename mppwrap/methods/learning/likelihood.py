@@ -1,91 +1,146 @@
-"""Chooses the kernel, its scales, the nugget and the warp of the output.
+"""Chooses a Gaussian process: its kernel and trend, the scale of each input, the nugget and the warp of the output.
 
 OpenTURNS fits without gradients, priors or a warp, and is too slow to repeat in every round.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
 
 from ...model.base import Array
 
+#: Logarithmic and plain coordinates of the same points.
+Features = tuple[Array, Array]
 #: Matérn smoothness. The infinite one is the squared exponential.
 KERNELS = (1.5, 2.5, math.inf)
-_SCALE, _NUGGET, _KNEE = (0.1, 200.0), (1e-10, 0.03), (1e-4, 1e3)
+_SCALE, _TREND, _NUGGET, _KNEE = (0.1, 200.0), (1e-4, 1e3), (1e-10, 1.0), (1e-4, 1e3)
+#: A warp whose pivot is tuned too needs a wider knee, or it would centre on one call and stretch the output there.
+_LOOSE_KNEE = (0.05, 1e3)
 #: The prior standard deviation of a log scale about the mean of all. It keeps few points from ruling an input out.
 _SCALE_SPREAD = 1.0
+#: The same for each input's blend of the two coordinates.
+_BLEND_SPREAD = 0.4
+_EVALUATIONS = 35
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """`logs` holds the logarithms of the scales, the nugget and the knee. A lower `cost` fits better."""
+    """`values` holds the log scales, the blends, the logs of trend, nugget and knee, and the pivot of the warp.
+
+    A blend is 0 for an input's logarithm and 1 for the input itself. A lower `cost` fits better.
+    """
 
     smoothness: float
-    logs: Array
+    values: Array
+    loose: bool = False
     cost: float = math.inf
 
     @property
+    def _size(self) -> int:
+        return (len(self.values) - 4) // 2
+
+    @property
     def scales(self) -> Array:
-        return np.exp(self.logs[:-2])
+        return np.exp(self.values[: self._size])
+
+    @property
+    def blends(self) -> Array:
+        return self.values[self._size : -4]
+
+    @property
+    def trend(self) -> float:
+        """The variance of a linear trend, over that of the kernel."""
+        return math.exp(self.values[-4])
 
     @property
     def nugget(self) -> float:
-        return math.exp(self.logs[-2])
+        return math.exp(self.values[-3])
 
-    def warp(self, margin: Array) -> Array:
-        """Linear below the knee and logarithmic above it. The sign is kept."""
-        return np.arcsinh(margin / math.exp(self.logs[-1]))
+    @property
+    def knee(self) -> float:
+        return math.exp(self.values[-2])
+
+    @property
+    def pivot(self) -> float:
+        return float(self.values[-1])
+
+    def place(self, features: Features) -> Array:
+        bent, plain = features
+        return np.asarray((bent + self.blends * (plain - bent)) / self.scales)
+
+    def warp(self, y: Array) -> Array:
+        """Linear within a knee of the pivot, and logarithmic beyond."""
+        return np.asarray(np.arcsinh((y - self.pivot) / self.knee))
+
+    def unwarp(self, warped: Array) -> Array:
+        return np.asarray(self.pivot + self.knee * np.sinh(np.clip(warped, -300, 300)))
 
 
-def first_guess(smoothness: float, dimension: int) -> Tuning:
-    return Tuning(smoothness, np.log([*[3 * math.sqrt(dimension)] * dimension, 1e-6, 3.0]))
+def first_guess(smoothness: float, size: int, pivot: float = 0.0, loose: bool = False) -> Tuning:
+    knee = 3.0 if pivot == 0 else 0.3
+    values = [*[math.log(3 * math.sqrt(size))] * size, *[0.5] * size, *np.log([0.3, 1e-6, knee]), pivot]
+    return Tuning(smoothness, np.array(values), loose)
 
 
-def tune(start: Tuning, u: Array, margin: Array) -> Tuning:
+def tune(start: Tuning, features: Features, y: Array) -> Tuning:
     """The most probable parameters near `start`."""
-    bounds = np.log([*[_SCALE] * u.shape[1], _NUGGET, _KNEE])
-    options = {"maxfun": 30, "maxiter": 25, "ftol": 1e-5}
-    found = minimize(cost, start.logs, (start.smoothness, u, margin), "L-BFGS-B", True, bounds=bounds, options=options)
-    return Tuning(start.smoothness, found.x, float(found.fun))
+    size = features[0].shape[1]
+    pivot = (None, None) if start.loose else (start.pivot, start.pivot)
+    last = np.log([_TREND, _NUGGET, _LOOSE_KNEE if start.loose else _KNEE]).tolist()
+    bounds = [*[np.log(_SCALE)] * size, *[(0.0, 1.0)] * size, *last, pivot]
+    options = {"maxfun": _EVALUATIONS, "maxiter": _EVALUATIONS, "ftol": 1e-5}
+    arguments = start.smoothness, features, y
+    found = minimize(cost, start.values, arguments, "L-BFGS-B", True, bounds=bounds, options=options)
+    return replace(start, values=found.x, cost=float(found.fun))
 
 
-def cost(logs: Array, smoothness: float, u: Array, margin: Array) -> tuple[float, Array]:
-    """The negative log posterior for each point, and its gradient. The trend and the amplitude are profiled out."""
-    n, tuning = len(u), Tuning(smoothness, logs)
-    x = u / tuning.scales
-    correlation, decay = _kernel(smoothness, cdist(x, x))
-    factor, singular = lapack.dpotrf(correlation + tuning.nugget * np.eye(n), lower=True)
+def cost(values: Array, smoothness: float, features: Features, y: Array) -> tuple[float, Array]:
+    """The negative log posterior for each point, and its gradient. The mean and the amplitude are profiled out."""
+    n, tuning = len(y), Tuning(smoothness, values)
+    x = tuning.place(features)
+    products = x @ x.T
+    correlation, decay = kernel(smoothness, products.diagonal()[:, None] + products.diagonal() - 2 * products)
+    factor, singular = lapack.dpotrf(correlation + tuning.trend * products + tuning.nugget * np.eye(n), lower=True)
     if singular:
-        return 1e6, np.zeros(len(logs))
-    y = tuning.warp(margin)
-    solved = lapack.dpotrs(factor, np.column_stack([y, np.ones(n)]), lower=True)[0]
-    trend = solved[:, 0].sum() / solved[:, 1].sum()
-    alpha = solved[:, 0] - trend * solved[:, 1]
-    variance = max((y - trend) @ alpha / n, 1e-200)
-    knee = math.exp(logs[-1])
-    stretch = np.hypot(knee, margin)
-    apart = (logs[:-2] - logs[:-2].mean()) / _SCALE_SPREAD
-    value = n / 2 * math.log(variance) + np.log(factor.diagonal()).sum() + np.log(stretch).sum() + apart @ apart / 2
+        return 1e6, np.zeros(len(values))
+    warped = tuning.warp(y)
+    solved = lapack.dpotrs(factor, np.column_stack([warped, np.ones(n)]), lower=True)[0]
+    mean = solved[:, 0].sum() / solved[:, 1].sum()
+    alpha = solved[:, 0] - mean * solved[:, 1]
+    variance = max((warped - mean) @ alpha / n, 1e-200)
+    offset = y - tuning.pivot
+    stretch = np.hypot(tuning.knee, offset)
+    logs = np.log(tuning.scales)
+    apart, unlike = (logs - logs.mean()) / _SCALE_SPREAD, (tuning.blends - tuning.blends.mean()) / _BLEND_SPREAD
+    value = n / 2 * math.log(variance) + np.log(factor.diagonal()).sum() + np.log(stretch).sum()
+    value += (apart @ apart + unlike @ unlike) / 2
 
     inverse = lapack.dpotri(factor, lower=True)[0]
     misfit = inverse + np.tril(inverse, -1).T - np.outer(alpha, alpha / variance)
-    pull = misfit * decay
-    by_scale = pull.sum(axis=1) @ x**2 - (x * (pull @ x)).sum(axis=0) + apart / _SCALE_SPREAD
-    by_knee = ((knee / stretch) ** 2).sum() - alpha @ (margin / stretch) / variance
-    return value / n, np.array([*by_scale, tuning.nugget * misfit.trace() / 2, by_knee]) / n
+    pull, along_trend = misfit * decay, tuning.trend * (misfit @ x)
+    by_place = pull @ x - pull.sum(axis=1)[:, None] * x + along_trend
+    gradient = [
+        *(apart / _SCALE_SPREAD - (by_place * x).sum(axis=0)),
+        *(unlike / _BLEND_SPREAD + (by_place * (features[1] - features[0])).sum(axis=0) / tuning.scales),
+        (along_trend * x).sum() / 2,
+        tuning.nugget * misfit.trace() / 2,
+        ((tuning.knee / stretch) ** 2).sum() - alpha @ (offset / stretch) / variance,
+        -(offset / stretch / stretch).sum() - alpha @ (1 / stretch) / variance,
+    ]
+    return value / n, np.array(gradient) / n
 
 
-def _kernel(smoothness: float, r: Array) -> tuple[Array, Array]:
-    """The correlation k(r), and -k'(r) / r."""
+def kernel(smoothness: float, squares: Array, slope: bool = True) -> tuple[Array, Array]:
+    """The correlation k(r) at these squared distances, and with `slope` also -k'(r) / r."""
     if smoothness == math.inf:
-        k = np.exp(-np.minimum(r * r / 2, 200))
+        k = np.exp(np.clip(squares, 0, 400) / -2)
         return k, k
-    s = math.sqrt(2 * smoothness) * r
-    fall = np.exp(-np.minimum(s, 200))
+    s = np.sqrt(np.clip(squares, 0, 1e4) * (2 * smoothness))
+    fall = np.exp(-s)
+    first = (1 + s) * fall
     if smoothness == 1.5:
-        return (1 + s) * fall, 3 * fall
-    return (1 + s + s * s / 3) * fall, 5 / 3 * (1 + s) * fall
+        return first, 3 * fall if slope else fall
+    return first + s * s * fall / 3, 5 / 3 * first if slope else fall

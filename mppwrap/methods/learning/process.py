@@ -1,77 +1,74 @@
-"""An OpenTURNS Gaussian process, conditioned on warped margins."""
+"""A Gaussian process, conditioned on the warped values of one output.
+
+OpenTURNS has no kernel with a random trend, and its conditional variances take several times as long.
+"""
 
 import math
 
 import numpy as np
-import openturns as ot
-from scipy.linalg import blas, solve_triangular
+from scipy.linalg import blas, lapack, solve_triangular
 
-from ...errors import AnalysisError
 from ...model.base import Array
-from ...runtime import reason, shielded
-from .likelihood import Tuning
+from .likelihood import Features, Tuning, kernel
 
-_BLOCK = 1000
-#: Noise mostly averages out of a probability, but a jump that was taken for noise does not.
-_NOISE_KEPT = 0.1
-
-
-def _sample(rows: Array) -> ot.Sample:
-    return ot.Sample(np.ascontiguousarray(rows, dtype=float))
+_BLOCK = 500
 
 
 class Process:
-    """Predicts the warped margin. `GaussianProcessConditionalCovariance` gives the same four times more slowly."""
+    """Every value and deviation here is a warped one."""
 
-    def __init__(self, tuning: Tuning, u: Array, margin: Array) -> None:
-        scales = tuning.scales.tolist()
-        if tuning.smoothness == math.inf:
-            self._kernel = ot.SquaredExponential(scales, [1.0])
-        else:
-            self._kernel = ot.MaternModel(scales, [1.0], tuning.smoothness)
-        self._kernel.setNuggetFactor(0.0)
-        self._u, self._nugget = _sample(u), tuning.nugget
-        noisy = ot.CovarianceModel(self._kernel)
-        noisy.setNuggetFactor(tuning.nugget)
-        y = tuning.warp(margin)
-        fitter = ot.GaussianProcessFitter(
-            self._u, _sample(y[:, None]), noisy, ot.ConstantBasisFactory(u.shape[1]).build()
-        )
-        fitter.setOptimizeParameters(False)
-        fitter.setKeepCholeskyFactor(True)
-        try:
-            with shielded():
-                fitter.run()
-        except (RuntimeError, TypeError) as error:
-            raise AnalysisError(f"The surrogate could not be fitted: {reason(error)}", "not-converged") from None
-        fit = fitter.getResult()
-        self._trend = fit.getTrendCoefficients()[0]
-        factor = np.tril(np.array(fit.getCholeskyFactor())) / fit.getCovarianceModel().getAmplitude()[0]
-        self._factor = np.asfortranarray(factor)
-        self._residual = solve_triangular(factor, y - self._trend, lower=True)
-        self._ones = solve_triangular(factor, np.ones(len(u)), lower=True)
-        self._amplitude = max(math.sqrt(self._residual @ self._residual / max(len(u) - 1, 1)), 1e-9)
+    def __init__(self, tuning: Tuning, features: Features, y: Array) -> None:
+        self.tuning = tuning
+        self._x = tuning.place(features)
+        self._nugget, singular = tuning.nugget / 10, True
+        while singular:  # Calls that came after the tuning may lie too close together for its nugget.
+            self._nugget *= 10
+            covariance = self._prior(self._x, self._x) + self._nugget * np.eye(len(y))
+            self._factor, singular = lapack.dpotrf(covariance, lower=True, clean=True)
+        self._ones = solve_triangular(self._factor, np.ones(len(y)), lower=True)
+        whitened = solve_triangular(self._factor, tuning.warp(y), lower=True)
+        self._mean = whitened @ self._ones / (self._ones @ self._ones)
+        residual = whitened - self._mean * self._ones
+        self._weights = solve_triangular(self._factor, residual, lower=True, trans="T")
+        self._amplitude = max(math.sqrt(residual @ residual / max(len(y) - 1, 1)), 1e-9)
 
-    def predict(self, u: Array) -> tuple[Array, Array]:
+    def _prior(self, a: Array, b: Array) -> Array:
+        products = a @ b.T
+        squares = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * products
+        return np.asarray(kernel(self.tuning.smoothness, squares, slope=False)[0] + self.tuning.trend * products)
+
+    def _blocks(self, features: Features) -> list[Array]:
+        x = self.tuning.place(features)
+        return np.split(x, range(_BLOCK, len(x), _BLOCK))
+
+    def mean(self, features: Features) -> Array:
+        return np.concatenate([self._mean + self._prior(x, self._x) @ self._weights for x in self._blocks(features)])
+
+    def predict(self, features: Features) -> tuple[Array, Array]:
         """The mean and the standard deviation at each row."""
         means, variances = [], []
-        for start in range(0, len(u), _BLOCK):
-            known, by_trend = self._explained(u[start : start + _BLOCK])
-            means.append(self._trend + self._residual @ known)
-            variances.append(1 - np.einsum("ij,ij->j", known, known) + by_trend**2)
-        variance = np.maximum(np.concatenate(variances), 0) + _NOISE_KEPT * self._nugget
+        for x in self._blocks(features):
+            cross = self._prior(x, self._x)
+            means.append(self._mean + cross @ self._weights)
+            known, by_mean = self._explained(cross)
+            prior = 1 + self.tuning.trend * (x * x).sum(axis=1)
+            variances.append(prior - np.einsum("ij,ij->j", known, known) + by_mean**2)
+        variance = np.maximum(np.concatenate(variances), 0) + self._nugget
         return np.concatenate(means), self._amplitude * np.sqrt(variance)
 
-    def correlation(self, u: Array) -> Array:
+    def correlation(self, features: Features) -> Array:
         """The correlation between the errors of prediction at the rows."""
-        known, by_trend = self._explained(u)
-        prior = np.array(self._kernel.computeCrossCovariance(_sample(u), _sample(u)))
-        covariance = prior - known.T @ known + np.outer(by_trend, by_trend)
+        x = self.tuning.place(features)
+        known, by_mean = self._explained(self._prior(x, self._x))
+        covariance = self._prior(x, x) - known.T @ known + np.outer(by_mean, by_mean)
         variance = np.maximum(covariance.diagonal(), 0) + self._nugget
         np.fill_diagonal(covariance, variance)
-        return np.asarray(covariance / np.sqrt(np.outer(variance, variance)))
+        return np.asarray(np.clip(covariance / np.sqrt(np.outer(variance, variance)), -1, 1))
 
-    def _explained(self, u: Array) -> tuple[Array, Array]:
-        cross = np.asarray(self._kernel.computeCrossCovariance(self._u, _sample(u)))
-        known = blas.dtrsm(1.0, self._factor, cross, lower=True)
+    def left_out(self) -> Array:
+        """How far each call lies above what the others predict for it."""
+        return np.asarray(self._weights / lapack.dpotri(self._factor, lower=True)[0].diagonal())
+
+    def _explained(self, cross: Array) -> tuple[Array, Array]:
+        known = blas.dtrsm(1.0, self._factor, cross.T, lower=True)
         return known, (1 - self._ones @ known) / math.sqrt(self._ones @ self._ones)
