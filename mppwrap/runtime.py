@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 import openturns as ot
@@ -136,12 +136,17 @@ def nested(level: int) -> Iterator[None]:
         _nesting.depth = before
 
 
-def one_at_a_time(what: str) -> AbstractContextManager[Any]:
+@contextmanager
+def one_at_a_time(what: str) -> Iterator[None]:
     """Threads take turns at this. An analysis inside a model has its own queue, since the outer one waits for it.
 
     Cobyla needs it: while it waits for a call it holds one of the few places in OpenTURNS' pool of threads.
     """
-    return _queues.setdefault((what, depth()), threading.Lock())
+    queue = _queues.setdefault((what, depth()), threading.Lock())
+    with ExitStack() as stack:
+        with lent():  # The thread ahead needs the generator to finish.
+            stack.enter_context(queue)
+        yield
 
 
 def aside(work: Callable[[], T]) -> T:

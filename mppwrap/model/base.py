@@ -8,7 +8,7 @@ import functools
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any
@@ -24,7 +24,6 @@ Arrays = Mapping[str, Sequence[str]]
 #: What each part gave, with one column for each of its outputs.
 Given = Mapping["Model", Array]
 NO_ARRAYS: Arrays = MappingProxyType({})
-_ANY_TIME = nullcontext()
 POLICIES = ("stop", "failure", "bounds")
 
 
@@ -228,7 +227,7 @@ class BoundModel:
         columns = self._batch(x, False).columns
         return np.array([columns[name] for name in self.reads], dtype=float).reshape(len(self.reads), len(x)).T
 
-    def run(self, z: Array, wanted: Sequence[bool], turn: AbstractContextManager[Any] = _ANY_TIME) -> Outcome:
+    def run(self, z: Array, wanted: Sequence[bool], turn: Callable[[], Any] = nullcontext) -> Outcome:
         """Call the parts that are wanted, a function inside `turn`. The values have a column for each output."""
         columns = dict(zip(self.reads, z.T, strict=True))
         batch = Batch(columns, self.variables, len(z), self.on_error == "stop", self.arrays)
@@ -236,7 +235,7 @@ class BoundModel:
         with np.errstate(all="ignore"):
             for (part, place), needed in zip(self.parts.items(), wanted, strict=True):
                 if needed:
-                    with _ANY_TIME if part.external or part.free else turn:
+                    with nullcontext() if part.external or part.free else turn():
                         found = part.evaluate(batch)
                     outcome.values[:, place] = found.values.reshape(len(z), len(part.labels))
                     outcome.errors.update(found.errors)

@@ -1,5 +1,6 @@
 """Running calls: here or on workers, in chunks of a size that suits the model."""
 
+import functools
 import math
 import signal
 import time
@@ -60,7 +61,7 @@ class _Timed:
     def __call__(self, task: tuple[Array, Sequence[bool]]) -> tuple[Outcome, float]:
         start = time.perf_counter()
         with nested(self.depth):
-            found = self.model.run(*task, one_at_a_time("model") if self.exclusive else nullcontext())
+            found = self.model.run(*task, functools.partial(one_at_a_time, "model") if self.exclusive else nullcontext)
         return found, time.perf_counter() - start
 
 

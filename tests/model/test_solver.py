@@ -1,5 +1,7 @@
 """A solver with several outputs, whose calls are paid for once."""
 
+import os
+import runpy
 import sqlite3
 import sys
 from contextlib import closing
@@ -10,6 +12,7 @@ import pytest
 
 import mppwrap as mw
 from mppwrap.model.evaluator import Evaluator, Resources
+from mppwrap.peers.script.model import ModelSource
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="the test programs are POSIX tools")
 VARIABLES = {name: mw.normal(mean=1, std=1) for name in ("R", "a", "b")}
@@ -178,3 +181,60 @@ def test_mistakes_are_refused(build, message):
 def test_a_solver_that_returns_something_else_is_told_what_to_return(returned, message):
     result = mw.fosm(problem_of("s", lambda a: returned))
     assert result.status == "failed" and message in result.warnings[0].message
+
+
+STUDY = """
+[variables]
+R = { distribution = "normal", mean = 5, std = 0.6 }
+F = { distribution = "normal", mean = 4, std = 1.6 }
+[constants]
+A = 2
+[solver]
+python = "bar.py:run"
+gradient = "bar.py:slopes"
+outputs = ["stress", "mass"]
+[expressions]
+spare = "R - stress"
+[modes]
+breaks = "spare"
+heavy = { python = "bar.py:heavy" }
+[model]
+system = "series"
+[failure]
+below = 0
+"""
+BAR = """
+def run(F, A): return {"stress": F / A, "mass": 7 * A}
+def slopes(A): return {"stress": [1 / A], "mass": [0]}
+def heavy(mass, R): return 100 + R - mass
+"""
+
+
+def load(folder, old="", new=""):
+    (folder / "bar.py").write_text(BAR)
+    (folder / "study.toml").write_text(STUDY.replace(old, new))
+    return mw.Study.load(folder / "study.toml")
+
+
+def test_a_study_files_solver_is_cached_by_default_and_can_be_exported(tmp_path):
+    study = load(tmp_path)
+    assert study.run(methods=["form"])[0].beta == pytest.approx(3, abs=1e-3)
+    assert (tmp_path / ".mppwrap-cache" / "calls.sqlite").exists()
+    script = {"np": np, "os": os, "runpy": runpy, "sys": sys}
+    exec("\n".join(ModelSource(study.problem, ["R", "F"]).blocks), script)
+    assert script["model"]([5, 3]) == 3.5
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('python = "bar.py:run"', 'formula = "R"', "exactly one of python, command"),
+        ('"mass"]', '"R"]', "'R' names both"),
+        ("R - stress", "R - stres", "Did you mean 'stress'"),
+        ("bar.py:slopes", "bar.py:heavy", "gradient: the model's argument 'mass'"),
+        ('"bar.py:heavy"', '"bar.py:heavy", gradient = "bar.py:slopes"', "give the gradient to the solver"),
+    ],
+)
+def test_mistakes_in_a_study_file_are_refused_with_their_line(tmp_path, old, new, message):
+    with pytest.raises(mw.InputError, match=rf"line \d+.*{message}"):
+        load(tmp_path, old, new)
