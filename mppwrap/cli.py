@@ -83,7 +83,7 @@ def make_parser() -> argparse.ArgumentParser:
     command("init", "write a commented study to start from").add_argument(
         "study", type=Path, nargs="?", default="study.toml"
     )
-    command("check", "validate a study and evaluate its model once").add_argument("study", type=Path)
+    command("check", "validate a study, time one call and say what a run will cost").add_argument("study", type=Path)
     run = command("run", "run a study", runs=True)
     _key_options(run, registry.declared("target")["KEYS"], "target-")
     for name in registry.NAMES:
@@ -91,6 +91,10 @@ def make_parser() -> argparse.ArgumentParser:
             _key_options(command(name, declared["COMMAND"], runs=True), declared["KEYS"])
     for sub in (run, command("crosscheck", "solve a study with other toolkits too, and compare", runs=True)):
         sub.add_argument("--method", dest="methods", action="append", metavar="M", help=f"repeatable: {_METHODS}")
+    calls = command("calls", "write a study's stored calls as CSV, without calling the model")
+    calls.add_argument("study", type=Path)
+    calls.add_argument("--cache", type=Path, metavar="DIR", help="default: the study's cache")
+    calls.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
     export = command("export", "write a plain OpenTURNS script for a study")
     export.add_argument("study", type=Path)
     export.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
@@ -109,6 +113,10 @@ def _interrupt(*_: Any) -> None:
     raise KeyboardInterrupt
 
 
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = make_parser().parse_args(argv)
     for stream in (sys.stdout, sys.stderr):
@@ -124,12 +132,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             gc.freeze()
             gc.enable()
         return int(getattr(commands, "ask" if arguments.command in registry.NAMES else arguments.command)(arguments))
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         print("\nInterrupted. Calls kept in a cache are not repeated when you run this again.", file=sys.stderr)
+        for note in getattr(stop, "__notes__", ()):  # The estimate so far.
+            print(_printable(note), file=sys.stderr)
         return 130
     except MppwrapError as error:
-        text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(error))
-        print(f"mppwrap: error: {text}", file=sys.stderr)
+        print(f"mppwrap: error: {_printable(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

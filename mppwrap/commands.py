@@ -18,6 +18,7 @@ from .model.base import show_point
 from .model.evaluator import Evaluator, Resources
 from .questions.registry import declared, questions
 from .report import terminal
+from .report.cost import forecast
 from .study import storage
 from .study.loader import load
 from .study.options import Options
@@ -138,13 +139,33 @@ def check(arguments: Namespace) -> int:
         x = inputs.to_physical(np.zeros((1, inputs.dimension)))
         with Evaluator(plan.problem.bound_model(), Resources(), "check") as evaluator:
             outcome = evaluator(x)
+            seconds = evaluator.seconds_per_call or 0.0
     print(terminal.inputs(plan.describe()))
     if np.isnan(outcome.values[0]):
         raise ModelError(evaluator.model.explain(x[0], outcome.errors.get(0)))
     sides = [f"{'fails' if k.margin(outcome.values)[0] < 0 else 'is safe'} for {k}" for k in plan.problem.limits[:6]]
     point = terminal.plain(show_point(dict(zip(inputs.names, x[0], strict=True))))
     print(f"\nAt the medians ({point}) the output is {outcome.values[0]:.7g}, which {'; '.join(sides)}.")
-    print("The study is valid.")
+    print(*forecast(plan, seconds), "The study is valid.", sep="\n")
+    return 0
+
+
+def calls(arguments: Namespace) -> int:
+    from .model.calls import stored_calls
+    from .report.render.spreadsheet import numbers_to_csv
+
+    with _models_print_to_stderr():
+        plan = load(arguments.study).changed(cache=arguments.cache)
+        frame = stored_calls(plan.problem.bound_model(), cache := plan.settings.resources.cache)
+    if frame.empty:
+        where = f"{cache} holds no calls of this model" if cache else "This study has no cache; name one with --cache"
+        print(f"Note: {terminal.plain(where)}.", file=sys.stderr)
+    text = numbers_to_csv(list(frame.columns), frame.to_numpy().tolist()).decode()
+    if arguments.out:
+        write_new(arguments.out, text)
+        print(f"Wrote {len(frame):,} calls to {arguments.out}", file=sys.stderr)
+    else:
+        print(text.lstrip("\ufeff"), end="")
     return 0
 
 

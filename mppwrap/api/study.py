@@ -3,14 +3,18 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
+from ..model.calls import stored_calls
 from ..problem.problem import Problem
 from ..questions.question import Spec
 from ..questions.registry import questions
 from ..results import Results
 from ..study.options import Options, check_names
 from ..study.plan import Plan
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class StudyOptions(Options, total=False):
@@ -74,6 +78,10 @@ class Study:
         from ..peers.crosscheck import crosscheck
 
         return Results(crosscheck(self._plan.changed(**check_names(options))))
+
+    def calls(self, *, cache: str | os.PathLike[str] | None = None) -> "pd.DataFrame":
+        """Returns the calls stored in the study's cache, or in `cache`: a row for each, with inputs and outputs."""
+        return stored_calls(self.problem.bound_model(), self._plan.changed(cache=cache).settings.resources.cache)
 
     def export(self) -> str:
         """The text of a plain OpenTURNS script for this problem."""

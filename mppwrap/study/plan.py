@@ -61,6 +61,11 @@ class Plan:
             if name in self.questions or (self.methods and question.unasked and question.unasked(problem))
         }
 
+    @property
+    def asked(self) -> tuple[str, ...]:
+        """The questions that a run answers, those that need no asking included."""
+        return tuple(self._solvers)
+
     def changed(
         self, methods: Sequence[str] | None = None, questions: Mapping[str, Spec] | None = None, **options: Any
     ) -> "Plan":

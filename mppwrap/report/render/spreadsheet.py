@@ -2,6 +2,8 @@
 
 import csv
 import io
+import math
+from collections.abc import Iterable, Sequence
 
 from ..document import Table
 from ..text import plain
@@ -17,6 +19,15 @@ def to_csv(table: Table) -> bytes:
         rows.append([])
         for cell, pair in zip(row, paired, strict=True):
             rows[-1] += cell.value if isinstance(cell.value, tuple) else [cell.value] * (1 + pair)
+    return _write(rows)
+
+
+def numbers_to_csv(columns: Sequence[str], rows: Iterable[Iterable[float]]) -> bytes:
+    """NaN is an empty cell."""
+    return _write([columns, *([None if math.isnan(value) else value for value in row] for row in rows)])
+
+
+def _write(rows: Iterable[Iterable[object]]) -> bytes:
     file = io.StringIO()
     writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_MINIMAL)
     writer.writerows([_inert(value) if isinstance(value, str) else value for value in row] for row in rows)
