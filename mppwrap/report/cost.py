@@ -16,7 +16,8 @@ def forecast(plan: Plan, seconds_per_call: float) -> Iterator[str]:
     if not model.free:
         yield f"That call took {duration(seconds_per_call)}."
     if cost.calls:
-        yield f"Expect roughly this many calls: {parts}. A hard problem takes several times more."
+        caveat = "" if plan.methods == ("mcs",) else " A hard problem takes several times more."
+        yield f"Expect roughly this many calls: {parts}.{caveat}"
     if model.free:
         yield "A formula's calls take next to no time."
     elif cost.calls:

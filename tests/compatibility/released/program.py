@@ -42,7 +42,7 @@ for family in (mw.lognormal, mw.uniform, mw.gumbel, mw.gumbel_min, mw.weibull, m
 near(mw.beta(alpha=2, beta=2, lower=0, upper=4).mean, 2)
 near(mw.triangular(lower=0, mode=1, upper=5).mean, 2)
 near(mw.student(location=1, scale=1, dof=4).std, math.sqrt(2))
-near(mw.normal(mean=0, std=1, truncate=(0, math.inf)).mean, math.sqrt(2 / math.pi))
+near(mw.normal(mu=0, sigma=1, truncate=(0, math.inf)).mean, math.sqrt(2 / math.pi))
 near(mw.distribution("Logistic", parameters=[3, 1]).mean, 3)
 near(mw.fit([9, 10, 11, 10.5, 9.5], family="normal").mean, 10)
 linked = mw.Problem("R - S", {**variables, "S": stats.norm(7, 0.6)}, correlation={("R", "S"): 0.5}, below=0)
