@@ -15,8 +15,12 @@ from ..problem.problem import Problem
 from ..runtime import quiet
 from .limit_state import LimitState
 from .search.finder import Finder
+from .search.first_order import first_order
 from .search.surface import Surface
 from .settings import Settings
+
+#: The budget of each level.
+_CALLS_PER_INPUT = 400
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,10 @@ def sweep_levels(problem: Problem, levels: Sequence[float], settings: Settings) 
         for order in (ordered, ordered[::-1]):
             starts: list[Array] = []
             for level in order:
-                with contextlib.suppress(AnalysisError), evaluator.budget(400 * (problem.inputs.dimension + 2)):
+                with (
+                    contextlib.suppress(AnalysisError),
+                    evaluator.budget(_CALLS_PER_INPUT * (problem.inputs.dimension + 2)),
+                ):
                     if level in finders:
                         finders[level].search(starts)
                     else:
@@ -52,13 +59,16 @@ def sweep_levels(problem: Problem, levels: Sequence[float], settings: Settings) 
                         finder.search(starts)
                         finder.everywhere(most=finder.searches + 4)
                 starts = [point.u for point in finders[level].points[:3]] if level in finders else starts
-    rows = []
-    for level, finder in sorted(finders.items()):
-        if finder.points:
-            point = finder.points[0]
-            beta = finder.surface.sign * point.beta
-            # Beta changes with the level at the rate 1 / slope, so the density needs no differencing.
-            density = None if point.kink else math.exp(-(beta**2) / 2) / math.sqrt(2 * math.pi) / point.slope
-            rows.append((level, float(ndtr(-beta)), float(ndtr(beta)), density))
+        rows = [_row(level, finder) for level, finder in sorted(finders.items()) if finder.points]
     found, cdf, survival, pdf = zip(*rows, strict=True) if rows else ((), (), (), ())
     return MppCurve(found, cdf, survival, pdf, evaluator.calls)
+
+
+def _row(level: float, finder: Finder) -> tuple[float, float, float, float | None]:
+    finder.settle()
+    found = first_order(finder.surface, finder.points[0], finder.solver)
+    beta = finder.surface.sign * found.point.beta
+    # Beta changes with the level at the rate 1 / slope, so the density needs no differencing.
+    slope = None if found.point.kink else found.point.output_slope(finder.surface)
+    density = math.exp(-(beta**2) / 2) / math.sqrt(2 * math.pi) / slope if slope else None
+    return level, found.pf, float(ndtr(beta)), density

@@ -66,10 +66,12 @@ def describe(*finders: Finder) -> tuple[DesignPoint, ...]:
 
 def _as_found(finders: Sequence[Finder]) -> tuple[DesignPoint, ...]:
     pairs = sorted(((p, f.surface) for f in finders for p in f.points), key=lambda pair: round(pair[0].beta, 6))
-    return tuple(_describe(point, surface.sign, surface.g.inputs) for point, surface in pairs)
+    return tuple(_describe(point, surface) for point, surface in pairs)
 
 
-def _describe(point: Point, sign: float, inputs: Inputs) -> DesignPoint:
+def _describe(point: Point, surface: Surface) -> DesignPoint:
+    sign, inputs = surface.sign, surface.g.inputs
+
     def named(values: Array) -> dict[str, float]:
         return dict(zip(inputs.names, (values + 0.0).tolist(), strict=True))
 
@@ -77,8 +79,7 @@ def _describe(point: Point, sign: float, inputs: Inputs) -> DesignPoint:
     gamma = inputs.influence(point.u, alpha)
     x = named(inputs.to_physical(point.u[None])[0])
     u, normal = tuple(point.u.tolist()), tuple(alpha.tolist())
-    slope = None if point.rough else point.slope
-    return DesignPoint(sign * point.beta, x, u, normal, named(gamma**2), named(gamma), slope)
+    return DesignPoint(sign * point.beta, x, u, normal, named(gamma**2), named(gamma), point.output_slope(surface))
 
 
 def find_design_points(g: LimitState, settings: Settings, notices: list[Notice]) -> list[Finder]:

@@ -36,6 +36,9 @@ def measure_curvature(surface: Surface, u: Array, alpha: Array, slope: float, fu
         if rough is None or rough.complete or not full:
             return rough
     basis = np.linalg.qr(np.column_stack([alpha, np.eye(len(u))]))[0].T[1:]
+    if surface.g.has_gradient:
+        changes = np.array([surface.gradient(u + step * axis) + slope * alpha for axis in basis]) @ basis.T
+        return _principal((changes + changes.T) / (2 * step * slope), basis, True)
     size = len(basis)
     centre = surface.value(u)
     ahead, behind = np.split(surface(np.vstack([u + step * basis, u - step * basis])) - centre, 2)

@@ -140,6 +140,9 @@ class Finder:
             if escapes:
                 self.search(list(bisect(self.surface.beyond, point.u[None] * (1 - 1e-2 / point.beta), 6)), escapes - 1)
             return
+        if point.base is not None and not self.surface.vouch(point.base):
+            self.search([point.base], escapes)
+            return
         if not point.kink and self.surface.dimension > 1:
             point.curvature = measure_curvature(self.surface, point.footing, point.alpha, point.slope)
             if point.curvature is None:
@@ -208,7 +211,11 @@ class Finder:
             nearest = self.points[0]
             self.search([seen], inside=True)
             if self.points[0] is nearest:
-                return
+                # The mode that fails there may be rounded more coarsely than the one that was measured.
+                noise = self.surface.noise
+                self.surface.calibrate(seen)
+                if self.surface.noise <= 10 * noise or not self.surface.noisy:
+                    return
 
     def settle(self) -> None:
         """Make the first point the nearest that has been seen: by a search if one converges, or else roughly."""

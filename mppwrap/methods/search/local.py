@@ -48,6 +48,10 @@ class Point:
     def beta(self) -> float:
         return float(norms(self.u))
 
+    def output_slope(self, surface: Surface) -> float | None:
+        """The slope in the output's own unit, if that is known."""
+        return None if self.rough else surface.in_output_units(self.slope, self.base)
+
     @property
     def footing(self) -> Array:
         """The nearest place around which the output is this point's own."""

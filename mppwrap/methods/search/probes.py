@@ -59,7 +59,21 @@ class Probes:
             ends[np.arange(len(lowest)), lowest % d] = np.where(lowest < d, radius, -radius)
             self.add(ends, values[lowest])
         u = radius * np.vstack([u, -u])
-        self.add(u, self.surface(u))
+        terms = self.surface.g.terms(u)
+        self.add(u, self.surface.from_terms(terms))
+        if terms.shape[1] > 1 and 1 < d <= _AXES_KEPT // 2:
+            ahead, behind = np.split(terms, 2)
+            self._toward_each_mode(ahead[:d] - behind[:d], radius)
+
+    def _toward_each_mode(self, changes: Array, radius: float) -> None:
+        """Probe where each term nears the limit fastest, given its `changes` from one end of each axis to the other."""
+        surface = self.surface
+        changes = np.nan_to_num(changes, posinf=0.0, neginf=0.0).T
+        for side in (surface.side or surface.g.limit).sides():
+            gaps = surface.terms_at(surface.origin) - side.threshold
+            reached = norms(changes) > np.abs(gaps)  # By its plane, the term gets at least half way.
+            u = -radius * unit(changes[reached]) * np.sign(gaps[reached])[:, None]
+            self.add(u, surface(u))
 
     def erratic(self, points: Sequence[Point]) -> bool:
         """Whether the tangent planes fail even to put the probes in the right order."""

@@ -8,12 +8,14 @@ from ...errors import AnalysisError
 from ...model.base import Array
 from ...problem.limit import Limit
 from ..limit_state import LimitState, fails
-from .rays import oblique, unit
+from .rays import norms, oblique, unit
 
 _LINE = np.array([0.0, 0.13, 0.31, 0.46, 0.68, 0.83, 1.0])
 _SMOOTH, _MOST_NOISE = 1e-8, 0.05
 #: Steps along the axes are made this many at a time, so that memory does not grow with the square of the inputs.
 _AXES_AT_ONCE = 512
+#: A user's gradient is checked in this many directions, with at least this step, and may be off by this share.
+_CHECKED_DIRECTIONS, _LEAST_CHECK_STEP, _GRADIENT_TOLERANCE = 3, 1e-3, 0.01
 
 
 class Surface:
@@ -24,14 +26,17 @@ class Surface:
         self.side = side
         self.dimension = g.dimension
         self.origin = np.zeros(g.dimension)
-        margin = float(g(self.origin[None], side)[0])
+        #: The terms at the points whose value is known.
+        self._terms = {self.origin.tobytes(): g.terms(self.origin[None])[0]}
+        margin = float(g.margin(self.terms_at(self.origin)[None], side)[0])
         if math.isnan(margin):
             if g.evaluator.model.on_error == "stop":
                 raise g.undefined_error()
             raise AnalysisError("The model has no output at the median, so no search can start.", "no-design-point")
         self.sign = -1.0 if margin < 0 else 1.0
         self.at_origin = abs(margin)
-        self._values = {self.origin.tobytes(): self.at_origin}
+        self._values: dict[bytes, float] = {}
+        self._gradient_checked = False
         self._gradients: dict[bytes, Array] = {}
         #: The output's rounding error, as a distance in standard space.
         self.noise = 0.0
@@ -57,10 +62,25 @@ class Surface:
         blocks = (np.eye(min(_AXES_AT_ONCE, d - first), d, first) for first in range(0, d, _AXES_AT_ONCE))
         return np.concatenate([self(u + step * block) for block in blocks])
 
+    def from_terms(self, terms: Array) -> Array:
+        return self.sign * self.g.margin(terms, self.side)
+
+    def terms_at(self, u: Array) -> Array:
+        if u.tobytes() not in self._terms:
+            self._terms[u.tobytes()] = self.g.terms(u[None])[0]
+        return self._terms[u.tobytes()]
+
     def value(self, u: Array) -> float:
         if u.tobytes() not in self._values:
-            self._values[u.tobytes()] = float(self(u[None])[0])
+            self._values[u.tobytes()] = float(self.from_terms(self.terms_at(u)[None])[0])
         return self._values[u.tobytes()]
+
+    def in_output_units(self, slope: float, u: Array | None) -> float | None:
+        """A slope that was measured at `u`, in the unit of the mode that governs there, if that is known."""
+        if len(self.terms_at(self.origin)) == 1:
+            return slope
+        terms = None if u is None else self._terms.get(u.tobytes())
+        return None if terms is None else slope / abs(self.g.governing(terms, self.side)[1])
 
     @property
     def noisy(self) -> bool:
@@ -82,13 +102,48 @@ class Surface:
 
     def gradient(self, u: Array) -> Array:
         if u.tobytes() not in self._gradients:
-            ahead = self.along_axes(u, self.step)
-            if self.noisy:
-                slopes = (ahead - self.along_axes(u, -self.step)) / (2 * self.step)
-            else:
-                slopes = (ahead - self.value(u)) / self.step
-            self._gradients[u.tobytes()] = slopes
+            if self.g.has_gradient and not self._gradient_checked:
+                self._gradient_checked = True
+                # Off the axes, where no part of the gradient vanishes by symmetry and no two modes tie.
+                self.vouch(0.5 * oblique(self.dimension))
+            slopes = self._given_gradient(u) if self.g.has_gradient else None
+            usable = slopes is not None and np.isfinite(slopes).all()
+            self._gradients[u.tobytes()] = slopes if slopes is not None and usable else self._differences(u)
         return self._gradients[u.tobytes()]
+
+    def _differences(self, u: Array) -> Array:
+        ahead = self.along_axes(u, self.step)
+        if self.noisy:
+            return np.asarray((ahead - self.along_axes(u, -self.step)) / (2 * self.step))
+        return (ahead - self.value(u)) / self.step
+
+    def _given_gradient(self, u: Array) -> Array:
+        term, factor = self.g.governing(self.terms_at(u), self.side)
+        return np.asarray(self.sign * factor * self.g.term_gradients(u)[term])
+
+    def vouch(self, u: Array) -> bool:
+        """Compare the user's gradient with differences in a few directions. False if that has just shown it wrong."""
+        if not self.g.has_gradient:
+            return True
+        d, step = self.dimension, max(self.step, _LEAST_CHECK_STEP)
+        directions = np.linalg.qr(np.random.default_rng(0).standard_normal((d, min(d, _CHECKED_DIRECTIONS))))[0].T
+        given = directions @ (
+            self._gradients[u.tobytes()] if u.tobytes() in self._gradients else self._given_gradient(u)
+        )
+        ahead, behind = np.split((self(u + step * np.vstack([directions, -directions])) - self.value(u)) / step, 2)
+        measured = (ahead - behind) / 2
+        size = max(float(norms(measured)), float(norms(given)))
+        # The two one-sided differences disagree as far as curvature, a kink or noise makes them unreliable.
+        doubt = size * (_GRADIENT_TOLERANCE + 3 * self.noise / step * math.sqrt(d)) + norms(ahead + behind)
+        if not norms(measured - given) > doubt:
+            return True
+        self._gradients.clear()
+        self.g.distrust_gradient(
+            f"The gradient that was given differs from finite differences by {norms(measured - given) / size:.0%} at "
+            f"{self.g.show(u)}, so differences were used instead. It must be the derivative of the output by each "
+            "variable, in the variables' own units."
+        )
+        return False
 
     def calibrate(self, at: Array) -> None:
         """Measure the noise of a rounded output, which would otherwise hide inputs from the gradient."""
@@ -96,6 +151,8 @@ class Surface:
         for length in (0.02, 0.3, 2.0):
             if self._measure(at, direction, length):
                 break
+        if self.noisy:
+            self._gradients.clear()
         flat = self.gradient(at) == 0
         if flat.any() and not flat.all():
             # Those inputs are unused, idle here, or rounded too coarsely for the step.
