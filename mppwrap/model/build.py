@@ -9,8 +9,9 @@ import openturns as ot
 from ..errors import InputError
 from .base import Model
 from .formula import Formula
-from .function import OpenTurnsModel, PythonModel
+from .function import PythonModel
 from .gradient import with_gradient
+from .openturns_function import OpenTurnsModel
 from .solver import Solved, Solver, share_runs
 from .system import System, SystemModel
 

@@ -94,7 +94,7 @@ class Dispatcher:
             size = self._chunk_size(len(rows), 1)
             chunk, rows = rows[:size], rows[size:]
             try:
-                timed(chunk, *_Timed(self.model, depth())((z[chunk], wanted)))
+                timed(chunk, *_Timed(self.model, depth())((z if len(chunk) == len(z) else z[chunk], wanted)))
             except ModelError:
                 keep(chunk, None)
                 raise

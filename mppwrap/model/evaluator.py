@@ -1,6 +1,5 @@
 """The one door to the model: it batches, counts, caches, and enforces the budget."""
 
-import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -44,10 +43,17 @@ class Evaluator:
         self.workers = self._dispatcher.workers
         self._values_only = values_only
         self._store = Store(resources.cache, model) if resources.cache else None
-        self._closing = ExitStack()
         self._notes: dict[str, bytes] = {}
         #: The code and text of each thing that a result must say.
         self.notices: list[tuple[str, str]] = self._store.notices() if self._store else []
+        self._slopes: dict[Model, Evaluator] = {}
+        with ExitStack() as stack:
+            for owned in (self.progress, self._store, self._dispatcher):
+                if owned is not None:
+                    stack.callback(owned.close)
+            for part, slopes in slope_models(model).items():
+                self._slopes[part] = stack.enter_context(Evaluator(slopes, replace(resources, progress=False), label))
+            self._closing = stack.pop_all()
 
     def __enter__(self) -> "Evaluator":
         return self
@@ -55,10 +61,7 @@ class Evaluator:
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         if isinstance(error, KeyboardInterrupt) and (note := self.progress.unfinished()):
             error.add_note(note)
-        with self._closing as stack:
-            for part in (self.progress, self._store, self._dispatcher):
-                if part is not None:
-                    stack.callback(part.close)
+        self._closing.close()
 
     @property
     def remaining(self) -> float:
@@ -111,13 +114,7 @@ class Evaluator:
     @property
     def has_gradient(self) -> bool:
         """Whether the user gave derivatives for every dear part."""
-        return {part.gradient is not None for part in self.model.parts if not part.free} == {True}
-
-    @functools.cached_property
-    def _slopes(self) -> dict[Model, "Evaluator"]:
-        resources = replace(self.resources, progress=False)
-        models = slope_models(self.model).items()
-        return {part: self._closing.enter_context(Evaluator(model, resources, "gradient")) for part, model in models}
+        return bool(self._slopes)
 
     def gradient(
         self, x: Array, terms: bool = False, outputs: Array | None = None, scale: Array | None = None

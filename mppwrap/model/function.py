@@ -1,25 +1,23 @@
-"""A model given as a Python callable or an OpenTURNS function."""
+"""A model given as a Python callable."""
 
 import contextlib
 import inspect
-import re
 import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import openturns as ot
 
 from ..errors import InputError, ModelError, suggest
-from ..runtime import lent, restore_interrupts
+from ..runtime import lent
 from .base import NO_ARRAYS, Array, Arrays, Batch, Model, Outcome
 from .fingerprint import digest, unreadable
 from .returned import as_numbers, as_outputs
 from .watch import Watch, digest_files
 
 #: Errors that mean "undefined at this point", as NaN does: math.sqrt(-1), 1/0, overflow.
-_UNDEFINED = (ArithmeticError, ValueError)
+UNDEFINED = (ArithmeticError, ValueError)
 # A function that counts or logs its own calls changes its digest by running. That is no edit,
 # so within this process the digest after a run stands for the one before it.
 _same_function: dict[str, str] = {}
@@ -52,6 +50,7 @@ class PythonModel(Model):
         self.names = tuple(outputs)
         self.labels = self.names or self.labels
         self._watch = Watch([])
+        self._runs = 0
         self._plans: dict[tuple[str, ...], Plan] = {}
 
     def plan(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays = NO_ARRAYS) -> Plan:
@@ -158,91 +157,24 @@ class PythonModel(Model):
         return outcome
 
     def identity(self) -> str:
-        state = digest(self.function)
-        self.unstable = unreadable(state)
-        self._digest = _same_function.get(state, state)
+        if not self._runs:  # A run inside another shares its key.
+            state = digest(self.function)
+            self.unstable = unreadable(state)
+            self._digest = _same_function.get(state, state)
         return f"{self._digest} {self.vectorized} {digest_files(self.depends)}"
 
+    def keyed(self) -> None:
+        self._runs += 1
+
     def finished(self) -> None:
+        self._runs -= 1
         _same_function[digest(self.function)] = self._digest
 
     def describe(self) -> str:
         return f"Python function {getattr(self.function, '__name__', type(self.function).__name__)}"
 
 
-class OpenTurnsModel(Model):
-    """An OpenTURNS function, whose inputs bind by position."""
-
-    def __init__(self, function: Any, outputs: Sequence[str] = ()) -> None:
-        self.function = function
-        self.labels = tuple(map(str, range(len(outputs)))) or self.labels
-        self.names = tuple(outputs)
-        self._columns = slice(None) if outputs else 0
-        # A PythonFunction may hide a slow solver, whose calls should be spread and cached one by one.
-        self.vectorized = repr(function.getEvaluation()).startswith("class=SymbolicEvaluation")
-
-    def binding(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays) -> list[str]:
-        return list(variables)
-
-    def used_names(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays = NO_ARRAYS) -> set[str]:
-        shape = self.function.getInputDimension(), self.function.getOutputDimension()
-        if shape != (len(variables), len(self.labels)):
-            raise InputError(
-                f"the OpenTURNS function has {shape[0]} input(s) and {shape[1]} output(s); "
-                f"it needs {len(variables)} and {len(self.labels)}"
-            )
-        own = list(self.function.getInputDescription())
-        if sorted(own) == sorted(variables) and own != list(variables):
-            raise InputError(f"OpenTURNS binds inputs by position: list the variables in the order {', '.join(own)}")
-        numbered = all(re.fullmatch(r"[xX]\d+", name) for name in own)  # Names that OpenTURNS makes up.
-        for place, (name, variable) in enumerate(zip(own, variables, strict=True), 1):
-            if name != variable and name in variables and not numbered:
-                raise InputError(f"OpenTURNS binds inputs by position: its input {place} is '{name}', not '{variable}'")
-        return set(variables)
-
-    def evaluate(self, batch: Batch) -> Outcome:
-        x = batch.matrix(batch.variables)
-        if batch.size > 1:
-            with contextlib.suppress(Exception):  # Else go through the rows to find the ones at fault.
-                return Outcome(self._outputs(x))
-        outcome = Outcome(np.full((batch.size, len(self.labels)), np.nan)[:, self._columns])
-        for i in range(batch.size):
-            try:
-                outcome.values[i] = self._outputs(x[i : i + 1])[0]
-            except Exception as error:
-                undefined = self.vectorized or isinstance(error, _UNDEFINED)
-                outcome.errors[i] = batch.failed(i, _explain(error), undefined=undefined)
-        return outcome
-
-    def _outputs(self, x: Array) -> Array:
-        function = self.function
-        if not self.vectorized:
-            # During a call OpenTURNS has its own Ctrl-C handler, which can crash. A first stage puts Python's back.
-            first = ot.PythonFunction(x.shape[1], x.shape[1], func_sample=_with_interrupts_restored)
-            function = ot.ComposedFunction(function, first)
-        try:
-            with lent():
-                return np.array(function(ot.Sample(np.ascontiguousarray(x))))[:, self._columns]
-        except Exception as error:
-            if "Exiting on SIGINT" in str(error):
-                raise KeyboardInterrupt from None
-            raise
-
-    def identity(self) -> str:
-        state = str(self.function) if self.vectorized else digest(self.function)
-        self.unstable = unreadable(state)
-        return state
-
-    def describe(self) -> str:
-        return str(self.function) if self.vectorized else f"OpenTURNS function {self.function.getName()}"
-
-
-def _with_interrupts_restored(points: Any) -> Any:
-    restore_interrupts()
-    return points
-
-
-def _explain(error: BaseException) -> str:
+def explain(error: BaseException) -> str:
     frame = traceback.extract_tb(error.__traceback__)[-1]
     return f"{type(error).__name__}: {str(error)[:500]} ({Path(frame.filename).name}, line {frame.lineno})."
 
@@ -255,7 +187,7 @@ def _attempt(call: Callable[..., Any], *arguments: Any) -> Any:
     try:
         output = call(*arguments)
     except (Exception, SystemExit) as error:
-        raise _Failed(_explain(error), isinstance(error, _UNDEFINED)) from None
+        raise _Failed(explain(error), isinstance(error, UNDEFINED)) from None
     if output is None:
         raise _Failed("it must return a number, but it returned None.", False)
     return output

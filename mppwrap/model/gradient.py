@@ -102,7 +102,8 @@ def slope_models(model: BoundModel) -> dict[Model, BoundModel]:
     dear = [part for part in model.parts if not part.free]
     if any(part.gradient is None for part in dear):
         return {}
-    return {part: replace(model, model=Slopes(part, model)) for part in dear}
+    slopes = {part: Slopes(part, model) for part in dear}
+    return {part: replace(model, model=slopes[part]) for part in dear if slopes[part].wanted}
 
 
 def jacobian(model: BoundModel, slopes: Mapping[Model, tuple[Sequence[str], Array]]) -> Array:

@@ -12,8 +12,9 @@ import openturns as ot
 from ..errors import InputError, suggest
 from .base import NO_ARRAYS, Array, Arrays, Batch, Composite, Given, Model, Outcome
 from .command import Command
-from .function import OpenTurnsModel, PythonModel
+from .function import PythonModel
 from .gradient import with_gradient
+from .openturns_function import OpenTurnsModel
 from .readout import Readout, named_pattern
 
 MAX_OUTPUTS = 1000

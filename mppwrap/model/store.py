@@ -60,6 +60,8 @@ class Store:
         except BaseException:
             self._cache.close()
             raise
+        for part in self._shelves:
+            part.keyed()
 
     def _shelf(self, part: Model) -> _Shelf:
         model = self.model

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..model.function import OpenTurnsModel
+from ..model.openturns_function import OpenTurnsModel
 
 
 class LoadedOpenTurnsModel(OpenTurnsModel):

@@ -251,3 +251,13 @@ def test_the_stored_calls_are_a_table(tmp_path):
     table = stored_calls(problem.bound_model(), tmp_path)
     assert list(table) == ["x", "x (output)", "root"]
     np.testing.assert_equal(table.to_numpy(), [[4, 8, 2], [-1, -2, np.nan]])
+
+
+def test_a_run_inside_another_shares_the_calls_of_a_function_that_counts_them(tmp_path):
+    seen = []
+    model = mw.Problem(lambda x: seen.append(x) or x, X, below=0).bound_model()
+    with Evaluator(model, Resources(cache=tmp_path), "outer") as outer:
+        outer(np.ones((1, 1)))
+        with Evaluator(model, Resources(cache=tmp_path), "inner") as inner:
+            inner(np.ones((1, 1)))
+    assert seen == [1]

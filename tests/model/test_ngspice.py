@@ -38,6 +38,8 @@ def test_one_run_gives_both_outputs_and_serves_another_limit(tmp_path):
         assert outcome.modes[:, 2] + least == pytest.approx(bandwidth, rel=1e-3)
 
 
-def test_first_order_analysis_of_the_example_is_near_its_reference():
-    result = mw.multi_form(mw.Study.load(EXAMPLE / "amplifier.toml").problem, cache=False, check=False)
-    assert result.pf == pytest.approx(2.94e-3, rel=0.15)
+def test_form_on_the_bandwidth_is_near_monte_carlo():
+    problem = mw.Study.load(EXAMPLE / "amplifier.toml").problem
+    narrow = problem.changed(model=problem.model.modes["narrow"])
+    # Of 2e6 samples of the transfer function, 1.31e-3 were too narrow.
+    assert mw.form(narrow, cache=False, check=False, search="single").beta == pytest.approx(3.01, abs=0.1)

@@ -7,7 +7,8 @@ from pathlib import Path
 from ...errors import InputError
 from ...model.base import Model
 from ...model.formula import NUMPY_NAMES, Formula
-from ...model.function import OpenTurnsModel, PythonModel
+from ...model.function import PythonModel
+from ...model.openturns_function import OpenTurnsModel
 from ...model.parser import COMPARISONS, Step, canonical
 from ...model.solver import Solved
 from ...model.source import FileFunction, local_imports
