@@ -52,6 +52,7 @@ CODES = {
     "undefined-output": _DOUBT,
     "model-error": _DOUBT,
     "noisy-model": _DOUBT,
+    "wrong-gradient": _AS_STATED,
     "failed-calls": _UPPER_VALUE,
     "cannot-resume": _AS_STATED,
     "network-cache": _AS_STATED,

@@ -94,7 +94,7 @@ def _consult(peers: Sequence[Peer], plan: Plan, ours: Record, settings: Settings
                 yield Comparison(peer.name, "all", problem.limits[0].threshold, "unsupported", evidence=peer.missing)
                 continue
             for limit in problem.limits:
-                g = LimitState(problem.inputs, limit, evaluator)
+                g = LimitState(problem.inputs, limit, evaluator, balanced=False)
                 for label, (kind, solver) in peer.methods.items():
                     # A seed of its own keeps the peer's samples independent of ours.
                     seed = zlib.crc32(f"{peer.name} {settings.seed} {limit.threshold}".encode())

@@ -117,7 +117,9 @@ def test_a_peer_that_raises_exits_or_hangs_leaves_an_answer_and_no_process():
 
 def judge(problem, kind, answer, ours):
     with Evaluator(problem.bound_model(), Resources(), "") as evaluator:
-        return compare("Peer", kind, kind, answer, ours, LimitState(problem.inputs, problem.limits[0], evaluator))
+        return compare(
+            "Peer", kind, kind, answer, ours, LimitState(problem.inputs, problem.limits[0], evaluator, balanced=False)
+        )
 
 
 def test_a_nearer_point_of_the_peer_counts_against_us():
