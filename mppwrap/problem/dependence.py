@@ -1,5 +1,6 @@
 """Dependence between variables: correlations turned into a Gaussian copula, and other copulas."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Mapping, Sequence
@@ -12,9 +13,13 @@ from scipy.special import ndtr, ndtri
 
 from ..errors import InputError, choice, finite, suggest
 from ..model.base import Array
-from .marginal import Marginal, normal_quadrature
+from .marginal import Marginal, class_name, normal_quadrature
 
 MEASURES = ("pearson", "spearman", "kendall", "copula")
+#: Eigenvalues below this are zero.
+_ROUND_OFF = 1e-9
+#: A singular matrix that was rounded is mended if no entry moves by more than this.
+_ROUNDED = 6e-4
 
 
 @dataclass(frozen=True)
@@ -51,8 +56,8 @@ def make_links(between: Any, given: Any, variables: Sequence[str]) -> list[Link]
         return _copula_links(names, ot.Distribution(value))
     if len(names) != 2:
         raise InputError(f"a {measure} correlation is between two variables, not {', '.join(names)}")
-    if not -1 < finite(value, f"the correlation of {' and '.join(names)}") < 1:
-        raise InputError(f"the correlation of {' and '.join(names)} must lie strictly between -1 and 1, not {value}")
+    if not -1 <= finite(value, f"the correlation of {' and '.join(names)}") <= 1:
+        raise InputError(f"the correlation of {' and '.join(names)} must lie between -1 and 1, not {value}")
     return [Link(names, measure, float(value))]
 
 
@@ -76,7 +81,7 @@ def _copula_links(names: tuple[str, ...], copula: Any) -> list[Link]:
         raise InputError(f"the dependence of {', '.join(names)} needs a copula of dimension {len(names)}")
     if copula.hasIndependentCopula():
         return []
-    if copula.getImplementation().getClassName() != "NormalCopula":
+    if class_name(copula) != "NormalCopula":
         return [Link(names, "copula", copula)]
     matrix = np.array(copula.getShapeMatrix())
     return [Link((names[i], names[j]), "copula", float(matrix[i, j])) for i, j in np.argwhere(np.triu(matrix, 1))]
@@ -84,8 +89,13 @@ def _copula_links(names: tuple[str, ...], copula: Any) -> list[Link]:
 
 def gaussian_parameter(link: Link, first: Marginal, second: Marginal) -> float:
     """The parameter of the Gaussian copula that gives the link's correlation."""
+    for name, law in zip(link.names, (first, second), strict=True):
+        if hasattr(law, "parents") and (link.measure != "copula" or law.jumps or len(getattr(law, "parts", "")) > 1):
+            raise InputError(f"{name} depends on other variables through its parameters; correlate those instead")
+        if law.jumps and link.measure in ("spearman", "kendall"):
+            raise InputError(f"{name} has tied values, which makes {link.measure} ambiguous; give pearson or copula")
     if link.measure == "spearman":
-        return 2 * math.sin(math.pi * link.value / 6)
+        return link.value if abs(link.value) == 1 else 2 * math.sin(math.pi * link.value / 6)
     if link.measure == "kendall":
         return math.sin(math.pi * link.value / 2)
     both_normal = all(getattr(marginal, "kind", "") == "Normal" for marginal in (first, second))
@@ -100,76 +110,129 @@ def _nataf(link: Link, first: Marginal, second: Marginal) -> float:
     from scipy.optimize import brentq
 
     z, weights = normal_quadrature(80)
+    names, outer = link.names, (z, weights)
+    if hasattr(second, "weights"):
+        names, first, second = names[::-1], second, first
+    if hasattr(first, "weights"):  # A quantile that jumps needs a fine grid.
+        grid = np.linspace(-8, 8, 8000)
+        outer = grid, np.exp(-(grid**2) / 2) / np.exp(-(grid**2) / 2).sum()
     scales = []
-    for name, marginal in zip(link.names, (first, second), strict=True):
-        x = marginal.from_normal(z)
-        mean = weights @ x
-        std = math.sqrt(weights @ (x - mean) ** 2)
+    for name, marginal, (nodes, shares) in zip(names, (first, second), (outer, (z, weights)), strict=True):
+        x = marginal.from_normal(nodes)
+        mean = shares @ x
+        std = math.sqrt(shares @ (x - mean) ** 2)
         if not abs(std / marginal.moments[1] - 1) < 0.01:
             raise InputError(
                 f"{name} has too heavy a tail for a Pearson correlation between {link}; use spearman or kendall"
             )
         scales.append((mean, std))
-    left = weights * (first.from_normal(z) - scales[0][0]) / scales[0][1]
+    left = outer[1] * (first.from_normal(outer[0]) - scales[0][0]) / scales[0][1]
 
     def pearson(rho: float) -> float:
-        scores = rho * z[:, None] + math.sqrt(1 - rho**2) * z
+        scores = rho * outer[0][:, None] + math.sqrt(1 - rho**2) * z
         right = (second.from_normal(scores.ravel()).reshape(scores.shape) - scales[1][0]) / scales[1][1]
         return float(left @ right @ weights)
 
     low, high = pearson(-1), pearson(1)
+    for end, rho in ((low, -1.0), (high, 1.0)):
+        if abs(link.value) == 1 and abs(link.value - end) < _ROUND_OFF:
+            return rho
     if not low < link.value < high:
+        together = f". For variables that move as one, write copula = {link.value:g}" if abs(link.value) == 1 else ""
         raise InputError(
             f"a Pearson correlation of {link.value:g} between {link} is unattainable: "
-            f"their distributions allow {low:.3f} to {high:.3f}"
+            f"their distributions allow {low:.3f} to {high:.3f}{together}"
         )
     return float(brentq(lambda rho: pearson(rho) - link.value, -1, 1, xtol=1e-13))
 
 
 class Dependence:
-    """The map between independent standard normals `u` and the normal scores `z` of the variables."""
+    """The map between independent standard normals `u` and the normal scores `z` of the variables.
 
-    def __init__(self, links: Sequence[Link], marginals: Mapping[str, Marginal]) -> None:
+    `bases` gives the columns of each field their scores from fewer normals.
+    """
+
+    def __init__(
+        self,
+        links: Sequence[Link],
+        marginals: Mapping[str, Marginal],
+        bases: Mapping[tuple[str, ...], Array] | None = None,
+    ) -> None:
         index = {name: i for i, name in enumerate(marginals)}
         # A constant depends on nothing, so its links fall away.
         self.links = [kept for link in links if (kept := _among(link, index))]
         _check_overlaps(self.links)
+        # A variable with parts comes first, so that its score is one coordinate of `u` and a part is a slab.
+        leading = _with_parts(self.links, marginals)
         self.parameters = {
             link.names: gaussian_parameter(link, *(marginals[name] for name in link.names))
             for link in self.links
             if link.gaussian
         }
         self.copulas = [([index[n] for n in link.names], link.value) for link in self.links if not link.gaussian]
-        names = sorted({name for pair in self.parameters for name in pair}, key=index.__getitem__)
+        names = sorted({name for pair in self.parameters for name in pair}, key=lambda n: (n not in leading, index[n]))
         #: The columns that the Gaussian copula joins, and its correlation matrix.
         self.columns = [index[name] for name in names]
-        self.matrix = np.eye(len(names))
-        position = {name: i for i, name in enumerate(names)}
-        for (a, b), rho in self.parameters.items():
-            self.matrix[position[a], position[b]] = self.matrix[position[b], position[a]] = rho
-        self.factor = _cholesky(self.matrix, names)
+        self.matrix = _matrix(self.parameters, names)
+        self.factor = _factor(self.matrix, names, self.links)
+        self._fields = [([index[name] for name in columns], basis) for columns, basis in (bases or {}).items()]
+        self._blocks = [(self.columns, self.factor), *self._fields] if names else self._fields
+        following = {column for columns, factor in self._blocks for column in columns[factor.shape[1] :]}
+        #: For each coordinate of `u`, the column that stands for it.
+        self.axes = [column for column in range(len(index)) if column not in following]
+        self._width = len(index)
+
+    def axes_of(self, columns: Sequence[int]) -> list[int]:
+        """The coordinates of `u` that move any of these columns."""
+        groups = [*(group for group, _ in (*self._blocks, *self.copulas) if set(group) & set(columns)), columns]
+        moved = {column for group in groups for column in group}
+        return [axis for axis, column in enumerate(self.axes) if column in moved]
 
     def to_scores(self, u: Array) -> Array:
-        if not self.links:
+        if not self.links and not self._fields:
             return u
-        z = u.copy()
-        z[:, self.columns] = u[:, self.columns] @ self.factor.T
+        z = np.empty((len(u), self._width))
+        z[:, self.axes] = u
+        for columns, factor in self._blocks:
+            z[:, columns] = z[:, columns[: factor.shape[1]]] @ factor.T
         for columns, copula in self.copulas:
-            p = _inside(ndtr(u[:, columns]))
+            p = _inside(ndtr(z[:, columns]))
             for k in range(1, len(columns)):
                 p[:, k] = _inside(np.array(copula.computeConditionalQuantile(p[:, k].copy(), p[:, :k].copy())))
             z[:, columns[1:]] = ndtri(p[:, 1:])
         return z
 
-    def from_scores(self, z: Array) -> Array:
+    def from_scores(self, z: Array, known: Sequence[int] | None = None) -> Array:
+        """Where columns follow from others, the `u` that fits them best: all of them, or those that are `known`."""
         u = z.copy()
-        if self.columns:
-            u[:, self.columns] = np.linalg.solve(self.factor, z[:, self.columns].T).T
+        for columns, factor in self._blocks:
+            if len(columns) == factor.shape[1] and columns is self.columns:
+                u[:, columns] = np.linalg.solve(factor, z[:, columns].T).T
+            else:
+                rows = np.isin(columns, columns if known is None else known)
+                u[:, columns[: factor.shape[1]]] = z[:, columns][:, rows] @ np.linalg.pinv(factor[rows]).T
         for columns, copula in self.copulas:
             p = _inside(ndtr(z[:, columns]))
             for k in range(1, len(columns)):
                 u[:, columns[k]] = ndtri(np.array(copula.computeConditionalCDF(p[:, k].copy(), p[:, :k].copy())))
-        return u
+        return u[:, self.axes]
+
+    def influence(self, u: Array, alpha: Array) -> Array:
+        if not self.links and not self._fields:
+            return alpha
+        gamma = np.zeros(self._width)
+        gamma[self.axes] = alpha
+        if joined := sorted({*self.columns, *(column for columns, _ in self.copulas for column in columns)}):
+            axes = self.axes_of(joined)
+            step = 1e-4 * np.eye(len(u))[axes]
+            jacobian = (self.to_scores(u + step) - self.to_scores(u - step))[:, joined].T / 2e-4
+            gamma[joined] = np.linalg.lstsq(jacobian.T, alpha[axes], rcond=None)[0] * np.linalg.norm(jacobian, axis=1)
+        # A field keeps its share as a whole, spread over its points by how far each moves along the normal.
+        for columns, basis in self._fields:
+            own = gamma[columns[: basis.shape[1]]]
+            moved = basis @ own
+            gamma[columns] = moved * np.linalg.norm(own) / (np.linalg.norm(moved) or 1.0)
+        return np.asarray(gamma / (np.linalg.norm(gamma) or 1.0))
 
     def to_openturns(self, dimension: int) -> Any:
         matrix = np.eye(dimension)
@@ -210,13 +273,63 @@ def _check_overlaps(links: Sequence[Link]) -> None:
                     raise InputError(f"{min(both)} has a copula of its own ({link}), so it cannot also be in {other}")
 
 
-def _cholesky(matrix: Array, names: Sequence[str]) -> Array:
-    try:
-        return np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        weights = np.abs(np.linalg.eigh(matrix)[1][:, 0])
-    involved = [name for name, weight in zip(names, weights, strict=True) if weight > 0.05 * weights.max()]
+def _with_parts(links: Sequence[Link], marginals: Mapping[str, Marginal]) -> set[str]:
+    """The linked counts, scenarios and mixtures. No two may be joined, directly or through other variables."""
+    found = {name for link in links for name in link.names if len(getattr(marginals[name], "weights", "")) > 1}
+    # A continuous mixture from OpenTURNS can be taken in one piece, as it is under any other copula.
+    found = {name for name in found if not getattr(marginals[name], "whole", None)}
+    if not found:
+        return found
+    from scipy.cluster.hierarchy import DisjointSet
+
+    groups = DisjointSet(marginals)
+    for link in links:
+        if not link.gaussian and (both := found.intersection(link.names)):
+            raise InputError(f"{min(both)} has parts, which only the Gaussian copula can join to other variables")
+        if link.gaussian and link.value != 0:
+            groups.merge(*link.names)
+    for group in groups.subsets():
+        if len(both := group & found) > 1:
+            raise InputError(
+                f"{' and '.join(sorted(both)[:2])} are counts, scenarios or mixtures, and two such cannot be "
+                "correlated. Make the parameters of one a formula of the other"
+            )
+    return found
+
+
+def _matrix(values: Mapping[tuple[str, ...], float], names: Sequence[str]) -> Array:
+    matrix = np.eye(len(names))
+    position = {name: i for i, name in enumerate(names)}
+    for (a, b), rho in values.items():
+        matrix[position[a], position[b]] = matrix[position[b], position[a]] = rho
+    return matrix
+
+
+def _factor(matrix: Array, names: Sequence[str], links: Sequence[Link]) -> Array:
+    """A lower triangular root of the matrix, with as many columns as its rank."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        factor = np.linalg.cholesky(matrix)
+        if (factor.diagonal() ** 2 > _ROUND_OFF).all():
+            return factor
+    values, vectors = np.linalg.eigh(matrix)
+    root = (vectors * np.sqrt(np.abs(values)))[:, values > _ROUND_OFF]
+    root /= np.linalg.norm(root, axis=1, keepdims=True)
+    nearest = root @ root.T
+    if np.abs(nearest - matrix).max() <= _ROUNDED:
+        triangle = np.linalg.qr(root.T, mode="r").T
+        return np.asarray(triangle * np.where(triangle.diagonal() < 0, -1, 1))
+    weights = np.abs(vectors[:, 0])
+    involved = ", ".join(name for name, weight in zip(names, weights, strict=True) if weight > 0.05 * weights.max())
+    stated = _matrix({link.names: link.value for link in links if link.gaussian}, names)
+    if np.linalg.eigvalsh(stated)[0] < -_ROUND_OFF:
+        raise InputError(
+            f"the correlations among {involved} are inconsistent: no variables can have them all. "
+            "A pair that is not listed has a correlation of zero."
+        )
+    # Shrinking the copula's parameters by this factor brings the least eigenvalue to zero.
+    shrink = -values[0] / (1 - values[0])
     raise InputError(
-        f"the correlations among {', '.join(involved)} are inconsistent: no variables can have them all. "
-        "A pair that is not listed has a correlation of zero."
+        f"the correlations among {involved} form a valid matrix, but no Gaussian copula has them, and that is the "
+        f"copula used. Make them about {math.ceil(110 * shrink)}% weaker, or give them as the copula's own parameters "
+        "with the key copula."
     )

@@ -6,6 +6,7 @@ Frechet families, which puts a hard bound just below the smallest measurement, w
 
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,11 @@ import numpy as np
 from ..errors import InputError, choice
 from ..model.base import Array
 from .families import FAMILIES
+from .rows import SCIPY
 from .table import read_column
 from .variable import Fit, Variable, distribution
 
 FEWEST = 5
-_SCIPY = {"normal": "norm", "lognormal": "lognorm", "gumbel": "gumbel_r", "gumbel-min": "gumbel_l",
-          "weibull": "weibull_min", "frechet": "invweibull", "gamma": "gamma", "exponential": "expon",
-          "uniform": "uniform", "student": "t", "beta": "beta", "triangular": "triang"}  # fmt: skip
 _POSITIVE = ("lognormal", "weibull", "frechet", "gamma", "exponential")
 #: Bounded families are fitted only on request: they rule out every value beyond the data.
 _CANDIDATES = ("normal", "gumbel", "gumbel-min", *_POSITIVE)
@@ -35,8 +34,28 @@ def fit(
     sheet: str | None = None,
     decimal: str | None = None,
     unit: str = "",
+    description: str = "",
+    maximum_of: float | str | None = None,
+    minimum_of: float | str | None = None,
+    field: Mapping[str, Any] | None = None,
+    over_time: Mapping[str, Any] | str | None = None,
 ) -> Variable:
-    """A variable fitted to numbers, or to a column of a CSV or xlsx file: of one family, or the best by BIC."""
+    """Returns a variable fitted to measurements by maximum likelihood.
+
+    data: numbers, or the path of a CSV or xlsx file, of which `column`, `sheet` and `decimal` say what to read.
+    family: the name of one, or "best" for the lowest BIC.
+    unit, description, maximum_of, minimum_of, field, over_time: as for `distribution`. The fit is to one value.
+
+    >>> mw.fit([9, 10, 10, 11, 12, 8], family="normal").mean
+    10.0
+    """
+    keys: dict[str, Any] = {
+        "unit": unit,
+        "description": description,
+        "maximum_of": maximum_of,
+        "minimum_of": minimum_of,
+    }
+    keys |= {"field": field, "over_time": over_time}
     family = choice(family, ["best", *FAMILIES], "family to fit")
     notes: list[str] = []
     source = "the given measurements"
@@ -50,7 +69,7 @@ def fit(
     if values.ndim != 1 or len(values) < FEWEST or not np.isfinite(values).all():
         raise InputError(f"a fit needs one column of at least {FEWEST} finite numbers ({source})")
     if values[0] == values[-1]:
-        return distribution("constant", value=float(values[0]), unit=unit)
+        return replace(distribution("constant", value=float(values[0]), **keys), fit=_no_spread(source, values, notes))
     if family in _POSITIVE and values[0] <= 0:
         raise InputError(f"{family} needs values above zero, but {source} has {values[0]:g}")
 
@@ -60,17 +79,24 @@ def fit(
         raise InputError(f"the {family} family could not be fitted to {source}")
     ranking = sorted(fits, key=lambda name: fits[name][1])
     parameters, _, p_value = fits[ranking[0]]
+    poor = ""
     if p_value < 0.05:
-        notes.append(f"The {ranking[0]} family fits {source} poorly (Kolmogorov-Smirnov p = {p_value:.1g}).")
-    record = Fit(source, tuple(values.tolist()), {name: fits[name][1] for name in ranking}, tuple(notes))
-    return replace(distribution(ranking[0], unit=unit, **parameters), fit=record)
+        notes.append(poor := f"The {ranking[0]} family fits {source} poorly (Kolmogorov-Smirnov p = {p_value:.1g}).")
+    bic, every = {name: fits[name][1] for name in ranking}, {name: fits[name][0] for name in ranking}
+    record = Fit(source, tuple(values.tolist()), bic, tuple(notes), family, every, poor)
+    return replace(distribution(ranking[0], **parameters, **keys), fit=record)
+
+
+def _no_spread(source: str, values: Array, notes: list[str]) -> Fit:
+    why = f"All {len(values):,} values of {source} are {values[0]:g}, so the variable is taken for a constant."
+    return Fit(source, tuple(values.tolist()), {}, tuple(notes), poor=why)
 
 
 def _fit_family(name: str, values: Array) -> tuple[dict[str, float], float, float] | None:
     """The native parameters, the BIC, and the p-value of the fit."""
     from scipy import stats
 
-    law = getattr(stats, _SCIPY[name])
+    law = getattr(stats, SCIPY[name])
     # Fitting in units of the data's own size keeps the optimiser's tolerances meaningful.
     origin, size = (0.0, float(np.median(values))) if name in _POSITIVE else (values.mean(), values.std())
     fixed = {"floc": 0} if name in _POSITIVE else {}
@@ -87,7 +113,7 @@ def _fit_family(name: str, values: Array) -> tuple[dict[str, float], float, floa
     shape = shapes[0] if shapes else math.nan
     everything = {
         "mu": location, "sigma": scale, "mu_log": math.log(scale), "sigma_log": shape, "location": location,
-        "scale": scale, "shape": shape, "rate": 1 / scale, "dof": shape, "alpha": shape, "beta": [shape, *shapes][-1],
+        "scale": scale, "shape": -shape if name == "gev" else shape, "rate": 1 / scale, "dof": shape, "alpha": shape, "beta": [shape, *shapes][-1],
         "lower": location, "upper": location + scale, "mode": location + shape * scale,
     }  # fmt: skip
     parameters = {key: float(everything[key]) for key in (*FAMILIES[name].native, *FAMILIES[name].shared)}

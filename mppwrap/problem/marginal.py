@@ -3,12 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import openturns as ot
-from scipy.special import betaincinv, betaln, ndtr, ndtri, stdtrit
+from scipy.special import betaincinv, betaln, boxcox, ndtr, ndtri, stdtrit
 
 from ..errors import InputError
 from ..model.base import Array
@@ -36,6 +36,10 @@ def _student(a: Array, b: Array, dof: float, mu: float, sigma: float) -> Array:
     return mu + sigma * np.sign(b - a) * np.where(power_law > 1e9 * dof, power_law, -stdtrit(dof, np.exp(log_p)))
 
 
+def _gev(a: Array, b: Array, location: float, scale: float, shape: float) -> Array:
+    return location + scale * boxcox(1 / a, shape)
+
+
 # OpenTURNS forms 1 - p inside these quantiles, or cuts them at a numerical range. Each entry gives the
 # quantile from a = -log(p) and b = -log(1 - p), both of which are known to full precision.
 _QUANTILES: dict[str, Callable[..., Array]] = {
@@ -51,11 +55,17 @@ _QUANTILES: dict[str, Callable[..., Array]] = {
     ),
     "Student": _student,
     "Beta": _beta,
+    "GeneralizedExtremeValue": _gev,
 }
 
 
 class Marginal(ABC):
-    """A continuous distribution. With `upper`, probabilities are those of the upper tail."""
+    """The distribution of one variable. With `upper`, probabilities are those of the upper tail."""
+
+    #: Whether the quantile is known to be accurate however far out.
+    exact = False
+    #: Whether single values have a probability of their own.
+    jumps = False
 
     @abstractmethod
     def probability(self, x: Array, upper: bool = False) -> Array: ...
@@ -102,14 +112,21 @@ class Marginal(ABC):
         return z
 
 
+def class_name(distribution: Any) -> str:
+    """The class of an OpenTURNS distribution. One that is written in Python has no wrapper that could say."""
+    inner = ot.Distribution(distribution).getImplementation()
+    return str(inner.getClassName()) if hasattr(inner, "getClassName") else "PythonDistribution"
+
+
 class OpenTurnsMarginal(Marginal):
     def __init__(self, distribution: Any) -> None:
         self.distribution = ot.Distribution(distribution)
-        self.kind = str(self.distribution.getImplementation().getClassName())
+        self.kind = class_name(self.distribution)
         if self.distribution.getDimension() != 1 or not self.distribution.isContinuous():
             raise InputError(f"{self.kind} is not a continuous distribution of one variable")
         known = self.kind in (*_QUANTILES, "Normal", "LogNormal", "Gamma", "Triangular")
         self.parameters = tuple(self.distribution.getParameter()) if known else ()
+        self.exact = self.kind in (*_QUANTILES, "Normal", "LogNormal")
 
     def probability(self, x: Array, upper: bool = False) -> Array:
         function = self.distribution.computeComplementaryCDF if upper else self.distribution.computeCDF
@@ -163,6 +180,7 @@ class Affine(Marginal):
 
     def __init__(self, base: Marginal, shift: float, factor: float) -> None:
         self.base, self.shift, self.factor = base, shift, factor
+        self.exact = base.exact
 
     def probability(self, x: Array, upper: bool = False) -> Array:
         return self.base.probability((x - self.shift) / self.factor, upper != (self.factor < 0))
@@ -182,39 +200,34 @@ class Affine(Marginal):
 class Truncated(Marginal):
     def __init__(self, base: Marginal, lower: float, upper: float) -> None:
         self.base, self.lower, self.upper = base, lower, upper
+        self.exact = base.exact
         self._below, self._above = (
             [float(base.probability(np.array([x]), tail)[0]) if math.isfinite(x) else float((x > 0) != tail)
              for x in (lower, upper)]
             for tail in (False, True)
         )  # fmt: skip
-        self._mass = self._above[0] - self._above[1] if self._below[0] > 0.5 else self._below[1] - self._below[0]
-        if not self._mass > 0:
+        self.mass = self._above[0] - self._above[1] if self._below[0] > 0.5 else self._below[1] - self._below[0]
+        if not self.mass > 0:
             raise InputError(f"the distribution has no probability between {lower:g} and {upper:g}")
 
     def probability(self, x: Array, upper: bool = False) -> Array:
         x = np.clip(x, self.lower, self.upper)
         below, above = self.base.probability(x), self.base.probability(x, upper=True)
         if upper:
-            return np.where(self._below[1] < 0.5, self._below[1] - below, above - self._above[1]) / self._mass
-        return np.where(self._below[0] < 0.5, below - self._below[0], self._above[0] - above) / self._mass
+            return np.where(self._below[1] < 0.5, self._below[1] - below, above - self._above[1]) / self.mass
+        return np.where(self._below[0] < 0.5, below - self._below[0], self._above[0] - above) / self.mass
 
     def quantile(self, p: Array, upper: bool = False) -> Array:
-        step = -p * self._mass if upper else p * self._mass
+        step = -p * self.mass if upper else p * self.mass
         below, above = self._below[upper] + step, self._above[upper] - step
-        x = np.empty(np.shape(p))
-        for tail, rows, value in ((False, below <= 0.5, below), (True, below > 0.5, above)):
-            if rows.any():
-                x[rows] = self.base.quantile(np.clip(value[rows], 1e-300, 1), tail)
-        return np.clip(x, self.lower, self.upper)
+        return np.clip(quantile_of_tails(self.base, below, above), self.lower, self.upper)
 
     @cached_property
     def moments(self) -> tuple[float, float]:
         z, weights = normal_quadrature(150)
-        x = self.from_normal(z)
-        mean = float(weights @ x)
-        std = math.sqrt(weights @ (x - mean) ** 2)
+        mean, std = quadrature_moments(self)
         if math.isinf(self.upper - self.lower) and math.isnan(self.base.moments[1]):
-            settled = abs(x[[0, -1]] - mean).max() ** 2 * weights[0] < 1e-6 * std**2
+            settled = abs(self.from_normal(z[[0, -1]]) - mean).max() ** 2 * weights[0] < 1e-6 * std**2
             return (mean, std) if settled else (math.nan if math.isnan(self.base.moments[0]) else mean, math.nan)
         return mean, std
 
@@ -224,6 +237,52 @@ class Truncated(Marginal):
         return ot.TruncatedDistribution(self.base.to_openturns(), bounds)
 
 
+class Extreme(Marginal):
+    """The largest, or else the smallest, of `count` independent values. OpenTURNS caps the quantile of its own."""
+
+    def __init__(self, base: Marginal, count: float, largest: bool) -> None:
+        self.base, self.count, self.largest = base, count, largest
+        self.exact = base.exact
+
+    def probability(self, x: Array, upper: bool = False) -> Array:
+        beyond, within = (self.base.probability(x, tail) for tail in (self.largest, not self.largest))
+        with np.errstate(divide="ignore"):
+            log_within = self.count * np.where(beyond < 0.5, np.log1p(-beyond), np.log(within))
+        return -np.expm1(log_within) if upper == self.largest else np.exp(log_within)
+
+    def quantile(self, p: Array, upper: bool = False) -> Array:
+        with np.errstate(divide="ignore"):
+            log_within = (np.log1p(-p) if upper == self.largest else np.log(p)) / self.count
+        within, beyond = np.exp(log_within), -np.expm1(log_within)
+        return quantile_of_tails(self.base, *((within, beyond) if self.largest else (beyond, within)))
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        found = quadrature_moments(self)
+        first, second = (math.nan if math.isnan(one) else m for one, m in zip(self.base.moments, found, strict=True))
+        return first, second
+
+    def to_openturns(self) -> Any:
+        raise InputError("OpenTURNS is not accurate for the extreme of many values")
+
+
+def quantile_of_tails(law: Marginal, below: Array, above: Array) -> Array:
+    """The values with these probabilities below and above them, each found from its smaller tail."""
+    x = np.empty(np.shape(below))
+    for tail, rows, value in ((False, below <= 0.5, below), (True, below > 0.5, above)):
+        if rows.any():
+            x[rows] = law.quantile(np.clip(value[rows], 1e-300, 1), tail)
+    return x
+
+
+def quadrature_moments(law: Marginal) -> tuple[float, float]:
+    z, weights = normal_quadrature(150)
+    x = law.from_normal(z)
+    mean = float(weights @ x)
+    return mean, math.sqrt(weights @ (x - mean) ** 2)
+
+
+@cache
 def normal_quadrature(nodes: int) -> tuple[Array, Array]:
     """Gauss-Hermite nodes and weights for the standard normal distribution."""
     z, weights = np.polynomial.hermite_e.hermegauss(nodes)

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,12 @@ from ..errors import InputError, choice, finite, suggest
 from ..model.base import POLICIES, BoundModel, Model
 from ..model.build import as_model
 from ..model.formula import Formula
+from ..model.gradient import check_gradients
+from ..model.solver import Solved, Solver
 from ..model.system import SystemModel
+from .conditional import about, parameter_names, resolve_all
 from .dependence import Link, make_links, matrix_entries
-from .inputs import Inputs
+from .inputs import Inputs, element_names
 from .limit import Limit, make_limits
 from .marginal import Marginal
 from .variable import Variable, as_variable
@@ -35,6 +38,14 @@ class Problem:
     expressions: named formulas that a formula may use.
     vectorized: whether a Python function takes arrays.
     on_error: what a call without an output does: "stop", count as "failure", or give "bounds".
+    constants: names mapped to numbers, which the model and the parameters of the variables may use.
+    outputs: a `Solver`, whose named outputs the formulas, expressions and modes may use.
+    gradient: for a function or command, a function that takes inputs as a model does and returns the derivatives by
+        variable, as a mapping or a list. For a system, each mode's name mapped to one.
+    title: the heading of the report.
+
+    >>> mw.Problem("R - S", {"R": mw.lognormal(mean=300, cov=0.1), "S": mw.gumbel(mean=150, std=30)}, below=0)
+    <Problem '': 2 random variable(s), failure below 0>
     """
 
     def __init__(
@@ -52,6 +63,8 @@ class Problem:
         vectorized: bool = False,
         on_error: str = "stop",
         title: str = "",
+        outputs: Solver | None = None,
+        gradient: Callable[..., Any] | Mapping[str, Callable[..., Any]] | None = None,
     ) -> None:
         if isinstance(model, ot.RandomVector | ot.RandomVectorImplementation):
             if any(argument is not None for argument in (variables, below, above, outside)):
@@ -64,32 +77,38 @@ class Problem:
         self.title = str(title)
         self.on_error = choice(on_error, POLICIES, "on_error")
         self.limits: tuple[Limit, ...] = make_limits(below, above, outside)
-        self.variables = _variables(variables)
+        self._declared = _variables(variables)
         self.constants = {name: finite(value, f"constant '{name}'") for name, value in (constants or {}).items()}
-        if clash := self.constants.keys() & self.variables.keys():
+        if clash := self.constants.keys() & self._declared.keys():
             raise InputError(f"'{min(clash)}' is both a variable and a constant")
+        #: For each variable with formulas as parameters, the names that they use.
+        self.parameter_names = parameter_names(self._declared, self.constants)
+        # The moments that `with_parameter` set in such variables. They outlast a change of the constants.
+        self._moved: dict[tuple[str, str], float] = {}
+        self.variables = resolve_all(self._declared, self.constants, self.parameter_names)
         if correlation is not None and not isinstance(correlation, Mapping):
             correlation = matrix_entries(correlation, list(self.variables))
         entries = [*(correlation or {}).items(), *([] if copula is None else [(tuple(self.variables), copula)])]
         self.links: list[Link] = [
             link for names, given in entries for link in make_links(names, given, list(self.variables))
         ]
-        self.model = as_model(model, expressions, vectorized, self.limits[0].kind)
-        used = self.model.used_names(list(self.variables), list(self.constants))
+        self.model = as_model(model, expressions, vectorized, self.limits[0].kind, outputs, gradient)
+        columns, arrays = scalar_names(self.variables)
+        used = self.model.used_names(columns, list(self.constants), arrays)
+        check_gradients(self.model, columns, list(self.constants), arrays)
         _check_conditions(self.model, self.limits)
-        #: The variables and constants that the model does not read.
+        used = used | {name for name, elements in arrays.items() if not used.isdisjoint(elements)}
+        for name, needs in reversed(self.parameter_names.items()):
+            used |= needs if name in used else set()
+        #: The variables and constants that the model does not read, either itself or through a parameter.
         self.unused = [name for name in (*self.variables, *self.constants) if name not in used]
-        self.inputs = self._make_inputs()
-
-    def _make_inputs(self) -> Inputs:
-        marginals = {name: v.law for name, v in self.variables.items() if isinstance(v.law, Marginal)}
-        if not marginals:
-            raise InputError("every variable is a constant, so there is nothing uncertain to analyse")
-        return Inputs(marginals, self.links)
+        self.inputs = make_inputs(self.variables, self.links)
 
     def bound_model(self) -> BoundModel:
-        fixed = {name: v.law for name, v in self.variables.items() if not isinstance(v.law, Marginal)}
-        return BoundModel(self.model, tuple(self.variables), self.inputs.names, fixed | self.constants, self.on_error)
+        columns, arrays = scalar_names(self.variables)
+        laws = {column: v.law for name, v in self.variables.items() for column in arrays.get(name, (name,))}
+        fixed = {name: law for name, law in laws.items() if not isinstance(law, Marginal)}
+        return BoundModel(self.model, tuple(columns), self.inputs.names, fixed | self.constants, self.on_error, arrays)
 
     def changed(
         self,
@@ -103,29 +122,44 @@ class Problem:
         other.limits = tuple(limits) or self.limits
         other.model = model or self.model
         if variables:
-            other.variables = {**self.variables, **variables}
-            other.inputs = other._make_inputs()
+            other._declared = {**self._declared, **variables}
+            other._moved = {key: value for key, value in self._moved.items() if key[0] not in variables}
+            other.parameter_names = parameter_names(other._declared, self.constants)
+            other._rebuild(set(variables))
         return other
+
+    def _rebuild(self, changed: set[str]) -> None:
+        """Work out again the variables that depend on what has changed."""
+        kept = {}
+        for name, needs in self.parameter_names.items():
+            if name in changed or needs & changed or self.variables[name].pending:
+                changed = changed | {name}
+            else:
+                kept[name] = self.variables[name]
+        self.variables = resolve_all(self._declared | kept, self.constants, self.parameter_names, self._moved)
+        self.inputs = make_inputs(self.variables, self.links)
 
     def parameter(self, name: str) -> float:
         """The value of a constant (`k`), or of a variable's mean or standard deviation (`R.mean`, `R.std`)."""
         owner, moment = self._find_parameter(name)
-        return self.constants[owner] if owner in self.constants else float(getattr(self.variables[owner], moment))
+        return self.constants[owner] if owner in self.constants else self.variables[owner].moment(moment)
 
     def with_parameter(self, name: str, value: float) -> "Problem":
-        """A copy in which that parameter has another value."""
+        """A copy in which that parameter has another value, and so have the distributions that use it."""
         owner, moment = self._find_parameter(name)
+        if owner not in self.constants and owner not in self.parameter_names:
+            return self.changed(variables={owner: self.variables[owner].with_moment(moment, value)})
+        other = copy.copy(self)
         if owner in self.constants:
-            other = copy.copy(self)
             other.constants = {**self.constants, owner: value}
-            return other
-        old = self.variables[owner]
-        return self.changed(
-            variables={owner: old.with_mean(value) if moment == "mean" else old.with_moments(old.mean, value)}
-        )
+        else:
+            other._moved = {**self._moved, (owner, moment): value}
+        if owner in self.variables or any(owner in needs for needs in self.parameter_names.values()):
+            other._rebuild({owner})
+        return other
 
     def _find_parameter(self, name: str) -> tuple[str, str]:
-        fixed = [*self.constants, *(key for key in self.variables if key not in self.inputs.names)]
+        fixed = [*self.constants, *(key for key in self.variables if not isinstance(self.variables[key].law, Marginal))]
         valid = {f"{key}.{moment}": (key, moment) for key in self.variables for moment in ("mean", "std")}
         valid |= {key: (key, "mean") for key in fixed}
         if name not in valid:
@@ -135,7 +169,25 @@ class Problem:
 
     def __repr__(self) -> str:
         limits = ", ".join(map(str, self.limits))
-        return f"<Problem {self.title!r}: {self.inputs.dimension} random variable(s), failure {limits}>"
+        return f"<Problem {self.title!r}: {len(set(self.inputs.owners))} random variable(s), failure {limits}>"
+
+
+def scalar_names(variables: Mapping[str, Variable]) -> tuple[list[str], dict[str, tuple[str, ...]]]:
+    """The names that a model sees, with one for each point of a field; and those of each field."""
+    arrays = {name: element_names(name, variable.field) for name, variable in variables.items() if variable.field}
+    columns = [column for name in variables for column in arrays.get(name, (name,))]
+    if len(columns) > MAX_VARIABLES:
+        raise InputError(f"the fields make {len(columns):,} variables in all; the limit is {MAX_VARIABLES:,}")
+    if clash := variables.keys() & {column for elements in arrays.values() for column in elements}:
+        raise InputError(f"'{min(clash)}' is both a variable and a point of a field")
+    return columns, arrays
+
+
+def make_inputs(variables: Mapping[str, Variable], links: Sequence[Link]) -> Inputs:
+    marginals = {name: v.law for name, v in variables.items() if isinstance(v.law, Marginal)}
+    if not marginals:
+        raise InputError("every variable is a constant, so there is nothing uncertain to analyse")
+    return Inputs(marginals, links, {name: v.field for name, v in variables.items() if v.field})
 
 
 def _variables(given: Any) -> dict[str, Variable]:
@@ -147,16 +199,15 @@ def _variables(given: Any) -> dict[str, Variable]:
     for name, value in given.items():
         if not isinstance(name, str) or not name:
             raise InputError(f"a variable's name must be text, not {name!r}")
-        try:
+        with about(name):
             variables[name] = as_variable(value)
-        except InputError as error:
-            raise InputError(f"variable '{name}': {error}") from None
     return variables
 
 
 def _check_conditions(model: Model, limits: Sequence[Limit]) -> None:
     """A comparison is 0 or 1. With a threshold that does not lie between them it would always pass, or always fail."""
     for name, part in model.modes.items() if isinstance(model, SystemModel) else [("", model)]:
+        part = part.inner if isinstance(part, Solved) else part
         if isinstance(part, Formula) and part.is_condition:
             for limit in limits:
                 if len(set(limit.margin(np.array([0.0, 1.0])) < 0)) == 1:

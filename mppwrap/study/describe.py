@@ -23,11 +23,11 @@ def describe(problem: Problem, settings: Settings, notes: Sequence[str] = ()) ->
         more = f" and {len(problem.unused) - 8} more" if len(problem.unused) > 8 else ""
         notes.append(f"The model does not use {', '.join(problem.unused[:8])}{more}.")
     for name, variable in problem.variables.items():
-        if (cov := variable.given.get("cov", 0)) >= 2:
+        if isinstance(cov := variable.given.get("cov"), int | float) and cov >= 2:
             notes.append(f"{name} has cov = {cov:g}, which is {cov:.0%}. For {cov:g}%, write {cov / 100:g}.")
     dependence = problem.inputs.dependence
     defaults = Settings()
-    names = ("max_calls", "target_cov", "sampler", "solver", "search", "start", "check", "batch")
+    names = ("max_calls", "target_cov", "sampler", "solver", "search", "start", "check", "batch", "spend", "fresh")
     options = {
         name: str(getattr(settings, name)) for name in names if getattr(settings, name) != getattr(defaults, name)
     }
@@ -65,7 +65,7 @@ def describe(problem: Problem, settings: Settings, notes: Sequence[str] = ()) ->
 def _variable(name: str, variable: Variable) -> VariableRecord:
     law, fit = variable.law, None
     quantiles = law.quantile(np.array(QUANTILES)).tolist() if isinstance(law, Marginal) else [law] * len(QUANTILES)
-    if variable.fit and isinstance(law, Marginal):
+    if variable.fit and not variable.pending and isinstance(law := variable.single.law, Marginal):
         values = np.array(variable.fit.values)
         # Every extreme value is kept, since the tails are what the plot is for.
         index = np.arange(len(values))

@@ -1,28 +1,35 @@
 """The variables of a study file, and their dependence."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, finite, suggest, whole
-from ..problem.dependence import MEASURES, Dependence, make_links
+from ..problem.conditional import VariableError, parameter_names, resolve_all
+from ..problem.dependence import MEASURES, Link, make_links
 from ..problem.families import family_name, openturns_distribution
 from ..problem.fit import fit
 from ..problem.marginal import Marginal
-from ..problem.problem import MAX_VARIABLES
+from ..problem.problem import MAX_VARIABLES, make_inputs, scalar_names
 from ..problem.variable import Variable, as_variable, distribution
 from . import schema
 from .document import Document
 from .paths import study_path
 
+#: The keys that say what kind of variable a table is.
+_KINDS = ("distribution", "data", "values", "probabilities", "mixture")
+_WITH_DATA = ("description", "maximum_of", "minimum_of", "field", "over_time")
+
 
 def load_inputs(
     document: Document, file: schema.StudyFile, folder: Path
 ) -> tuple[dict[str, Variable], dict[tuple[str, ...], Any]]:
+    """The variables as declared, and their correlations. What a problem would refuse is refused here, at its line."""
     with document.at("variables"):
         whole(len(file.variables), "the number of variables", 1, MAX_VARIABLES)
     variables = {name: _variable(document, name, spec, folder) for name, spec in file.variables.items()}
     correlation: dict[tuple[str, ...], Any] = {}
-    links = []
+    links: list[Link] = []
     for index, entry in enumerate(file.correlation):
         with document.at("correlation", index):
             if tuple(entry.between) in correlation:
@@ -30,8 +37,22 @@ def load_inputs(
             correlation[tuple(entry.between)] = given = _correlation(entry)
             links += make_links(entry.between, given, list(variables))
     with document.at("correlation"):
-        Dependence(links, {name: v.law for name, v in variables.items() if isinstance(v.law, Marginal)})
+        try:
+            resolved = resolve_all(variables, file.constants, parameter_names(variables, file.constants))
+            with document.at("variables"):
+                scalar_names(resolved)
+            if any(isinstance(variable.law, Marginal) for variable in resolved.values()):
+                make_inputs(resolved, links)
+        except VariableError as error:
+            raise document.error(("variables", error.name), error.why) from None
     return variables, correlation
+
+
+def model_names(
+    variables: Mapping[str, Variable], constants: Mapping[str, float]
+) -> tuple[list[str], dict[str, tuple[str, ...]]]:
+    """The names of the variables as a model sees them, and those of the points of each field."""
+    return scalar_names(resolve_all(variables, constants, parameter_names(variables, constants)))
 
 
 def _variable(document: Document, name: str, spec: Any, folder: Path) -> Variable:
@@ -39,18 +60,17 @@ def _variable(document: Document, name: str, spec: Any, folder: Path) -> Variabl
         if not isinstance(spec, dict):
             return as_variable(finite(spec, "a variable that is not a table"))
         if "data" in spec:
-            given = document.validate(schema.Measured, spec, "variables", name)
-            data = study_path(folder, given.data)
-            return fit(
-                data, given.column, family=given.distribution, sheet=given.sheet, decimal=given.decimal, unit=given.unit
-            )
-        if "distribution" not in spec:
-            near = [key for key in spec if suggest(key, ["distribution", "data"]).startswith("Did")]
-            hint = f"unknown key '{near[0]}'. {suggest(near[0], ['distribution', 'data'])}" if near else ""
+            others = {key: spec[key] for key in _WITH_DATA if key in spec}
+            own = {key: value for key, value in spec.items() if key not in others}
+            given = document.validate(schema.Measured, own, "variables", name)
+            options = given.model_dump(include={"sheet", "decimal", "unit"}) | others
+            return fit(study_path(folder, given.data), given.column, family=given.distribution, **options)
+        if not spec.keys() & set(_KINDS):
+            near = [key for key in spec if suggest(key, _KINDS[:2]).startswith("Did")]
+            hint = f"unknown key '{near[0]}'. {suggest(near[0], _KINDS[:2])}" if near else ""
             raise InputError(hint or "'distribution' is missing")
-        return distribution(
-            spec["distribution"], **{key: value for key, value in spec.items() if key != "distribution"}
-        )
+        keys = {key: value for key, value in spec.items() if key != "distribution"}
+        return distribution(spec.get("distribution"), **keys)
 
 
 def _correlation(entry: schema.Correlation) -> dict[str, Any]:

@@ -100,7 +100,7 @@ def test_importance_does_not_depend_on_the_order_of_correlated_variables():
     [
         ({("A", "b"): 0.5}, "unknown variable 'b'. Did you mean 'B'"),
         ({("A", "A"): 0.5}, "two different variables"),
-        ({("A", "B"): 1.0}, "A and B must lie strictly between -1 and 1"),
+        ({("A", "B"): 1.0}, "For variables that move as one, write copula = 1"),
         ({("A", "B"): 0.5, ("B", "A"): 0.4}, "B and A is given twice"),
         ({("A", "B"): {"spearmann": 0.5}}, "Did you mean 'spearman'"),
         ({("A", "B"): {"pearson": 0.5, "kendall": 0.5}}, "exactly one of"),

@@ -155,8 +155,8 @@ def test_a_variable_without_spread_is_a_constant(name, parameters):
         ("normal", {"mean": 1, "std": -1}, "std must not be negative"),
         ("normal", {"mean": 0, "cov": 0.1}, "cov needs a mean other than zero"),
         ("normal", {"mean": math.nan, "std": 1}, "mean must be a finite number"),
-        ("normal", {"mean": "1", "std": 1}, "mean must be a finite number"),
-        ("lognormal", {"mean": -1, "std": 1}, "mean must be above 0"),
+        ("normal", {"mean": True, "std": 1}, "mean must be a finite number"),
+        ("weibull", {"mean": -1, "std": 1}, "mean must be above 0"),
         ("uniform", {"lower": 2, "upper": 1}, "lower must be below upper"),
         ("weibull", {"shape": 0, "scale": 1}, "shape must be above zero"),
         ("beta", {"mean": 0.5, "std": 0.6}, "no beta distribution"),
@@ -167,7 +167,6 @@ def test_a_variable_without_spread_is_a_constant(name, parameters):
         ("normal", {"mean": 1, "std": 2, "truncate": (0, 2)}, "before truncation, give mu and sigma"),
         ("uniform", {"lower": 0, "upper": 1, "truncate": (2, 3)}, "no probability between 2 and 3"),
         ("normal", {"mean": 1, "std": 0, "truncate": (2, 3)}, "outside the truncation"),
-        ("Poisson", {"lambda": 2}, "not a continuous distribution"),
         ("Rayleigh", {"parameters": [1]}, r"must be the list \[beta, gamma\]"),
     ],
 )
@@ -205,7 +204,6 @@ def test_scipy_and_openturns_distributions_are_taken_as_they_are(value, referenc
 @pytest.mark.parametrize(
     ("value", "message"),
     [
-        (stats.poisson(3), "must be continuous"),
         (stats.norm(0, -1), "valid parameters"),
         (stats.norm([0, 1]), "of one variable"),
         (stats.norm, "is not a distribution"),
