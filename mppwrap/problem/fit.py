@@ -113,7 +113,8 @@ def _fit_family(name: str, values: Array) -> tuple[dict[str, float], float, floa
     shape = shapes[0] if shapes else math.nan
     everything = {
         "mu": location, "sigma": scale, "mu_log": math.log(scale), "sigma_log": shape, "location": location,
-        "scale": scale, "shape": -shape if name == "gev" else shape, "rate": 1 / scale, "dof": shape, "alpha": shape, "beta": [shape, *shapes][-1],
+        "scale": scale, "shape": -shape if name == "gev" else shape, "rate": 1 / scale, "dof": shape,
+        "alpha": shape, "beta": [shape, *shapes][-1],
         "lower": location, "upper": location + scale, "mode": location + shape * scale,
     }  # fmt: skip
     parameters = {key: float(everything[key]) for key in (*FAMILIES[name].native, *FAMILIES[name].shared)}
