@@ -80,13 +80,15 @@ def _unreached(lesson: Lesson, ending: Ending, population: Population, told: Res
 
 
 def _design_points(lesson: Lesson) -> tuple[DesignPoint, ...]:
-    """Searched for on what has been learned, at no calls."""
+    """Searched for on what has been learned, at no calls. There are none if a real call lay nearer."""
     g = lesson.g
     model = replace(g.evaluator.model, model=learned_model(g.evaluator.model, lesson.learner), on_error="failure")
     settings = replace(lesson.settings, solver="abdo-rackwitz", search="global", start=None)
     with Evaluator(model, Resources(), "") as evaluator, contextlib.suppress(AnalysisError):
         evaluator.ceiling = 1000 + 40 * g.dimension
-        return describe(*find_design_points(LimitState(g.inputs, g.limit, evaluator), settings, []))
+        points = describe(*find_design_points(LimitState(g.inputs, g.limit, evaluator), settings, []))
+        seen = g.nearest(failing=points[0].beta > 0)
+        return points if seen is None or np.linalg.norm(seen) > abs(points[0].beta) - 0.02 else ()
     return ()
 
 

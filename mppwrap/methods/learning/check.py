@@ -13,8 +13,8 @@ from .design import apart
 from .population import Population
 from .view import SURE, View
 
-#: Confirming calls lie where the sign would turn if the estimate were about 15% too high, or too low.
-_BANDS = ((0.78, 0.92), (1.08, 1.22))
+#: Confirming calls lie where the sign would turn if the estimate were about 15% too high, or too low; and inside.
+_BANDS = ((0.78, 0.92), (1.08, 1.22), (0.0, 0.6))
 #: Correcting calls follow the learner's doubt as if its deviations were this much larger.
 _CAUTION = 1.4
 #: They also fall, at this rate against 0.5 on the limit state, on the event and on a layer of this mass around it.
@@ -38,12 +38,15 @@ def _shares(view: View, population: Population) -> Array:
 
 
 def beside_limit(view: View, population: Population, count: int, rng: np.random.Generator) -> Array:
-    """Up to `count` points, half on each side of the predicted limit state and spread along it."""
+    """Up to `count` points: a third on each side of the predicted limit state, and a third deep in the event.
+
+    The deep ones find a far wall, as a resonance has, which calls on the near side cannot show.
+    """
     shares = _shares(view, population) * population.scale / max(population.mass(), 1e-300)
     chosen = view.u[:0]
-    for (low, high), size in zip(_BANDS, (count // 2, count - count // 2), strict=True):
+    for (low, high), size in zip(_BANDS, ((count + 1) // 3, (count + 2) // 3, count // 3), strict=True):
         if len(rows := np.flatnonzero((shares > low) & (shares < high) & (population.weights > 0))) and size:
-            likely = population.u[rows[resample(population.weights[rows], 8 * size, rng)]]
+            likely = population.u[rows[resample(population.weights[rows], (8 if low else 15) * size, rng)]]
             chosen = np.vstack([chosen, apart(view, likely, size, chosen)])
     return chosen
 

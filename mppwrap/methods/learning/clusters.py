@@ -10,9 +10,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...model.base import Array
+from ..sampling.fitting import fit_gaussian
 from ..sampling.mixture import Gaussian, Mixture
 
 _COUNTS = (1, 4, 12)
+_FEWEST_TO_SHAPE = 24
 
 
 def resample(weights: Array, size: int, rng: np.random.Generator) -> Array:
@@ -29,7 +31,13 @@ def kernels_around(points: Array, rng: np.random.Generator) -> Mixture:
         for cluster in clusters
         for width in (max(1.2 * math.sqrt(cluster.var(axis=0).mean()), 1e-4), 1.0)
     ]
-    prior = Mixture(parts, np.repeat([len(cluster) for cluster in clusters], 2))
+    sizes = [len(cluster) for cluster in clusters for _ in range(2)]
+    for cluster in clusters[: _COUNTS[0] + _COUNTS[1]]:  # Flattened ones suit a region that thins out quickly.
+        if len(cluster) >= _FEWEST_TO_SHAPE:
+            even = np.full(len(cluster), 1 / len(cluster))
+            parts.append(fit_gaussian(cluster, even, Gaussian.round(cluster.mean(axis=0)), len(cluster) / 2))
+            sizes.append(3 * len(cluster))
+    prior = Mixture(parts, sizes)
     logs = prior.log_parts(points)
     claims = np.exp(logs - logs.max(axis=0))
     return Mixture(parts, prior.weights + (claims / claims.sum(axis=0)).mean(axis=1))

@@ -85,7 +85,7 @@ def pursue(lesson: Lesson, rng: np.random.Generator, may_give_up: bool) -> Endin
 def _take(lesson: Lesson, step: Step, population: Population) -> None:
     ledger = lesson.ledger
     if step.purpose == "chart":
-        ledger.puzzle = None
+        ledger.puzzle, ledger.explored = None, (0.0, 0)
         ledger.charts += 1 if lesson.chart(step.points[0]) else 2
         return
     purpose, effort = step.purpose.removesuffix(" in part"), steps.effort(lesson)

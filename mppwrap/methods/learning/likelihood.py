@@ -23,6 +23,8 @@ _LOOSE_KNEE = (0.05, 1e3)
 _SCALE_SPREAD = 1.0
 #: The same for each input's blend of the two coordinates.
 _BLEND_SPREAD = 0.4
+#: The size of a ridge's components in the search, their prior spread in those units, and what each must earn.
+_RIDGE, _RIDGE_SPREAD, _RIDGE_TOLL = 0.1, 5.0, 1.5
 _EVALUATIONS = 35
 
 
@@ -30,11 +32,13 @@ _EVALUATIONS = 35
 class Tuning:
     """`values` holds the log scales, the blends, the logs of trend, nugget and knee, and the pivot of the warp.
 
-    A blend is 0 for an input's logarithm and 1 for the input itself. A lower `cost` fits better.
+    A blend is 0 for an input's logarithm and 1 for the input itself. `ridges` has a column for each direction across
+    the axes along which the output changes quickly. A lower `cost` fits better.
     """
 
     smoothness: float
     values: Array
+    ridges: Array
     loose: bool = False
     cost: float = math.inf
 
@@ -69,7 +73,16 @@ class Tuning:
 
     def place(self, features: Features) -> Array:
         bent, plain = features
-        return np.asarray((bent + self.blends * (plain - bent)) / self.scales)
+        blended = bent + self.blends * (plain - bent)
+        return np.hstack([blended / self.scales, blended @ self.ridges])
+
+    def with_parameters(self, parameters: Array) -> "Tuning":
+        values, ridges = np.split(parameters, [len(self.values)])
+        return replace(self, values=values, ridges=_RIDGE * ridges.reshape(self.ridges.shape))
+
+    @property
+    def parameters(self) -> Array:
+        return np.append(self.values, self.ridges / _RIDGE)
 
     def warp(self, y: Array) -> Array:
         """Linear within a knee of the pivot, and logarithmic beyond."""
@@ -82,7 +95,7 @@ class Tuning:
 def first_guess(smoothness: float, size: int, pivot: float = 0.0, loose: bool = False) -> Tuning:
     knee = 3.0 if pivot == 0 else 0.3
     values = [*[math.log(3 * math.sqrt(size))] * size, *[0.5] * size, *np.log([0.3, 1e-6, knee]), pivot]
-    return Tuning(smoothness, np.array(values), loose)
+    return Tuning(smoothness, np.array(values), np.empty((size, 0)), loose)
 
 
 def tune(start: Tuning, features: Features, y: Array) -> Tuning:
@@ -90,22 +103,21 @@ def tune(start: Tuning, features: Features, y: Array) -> Tuning:
     size = features[0].shape[1]
     pivot = (None, None) if start.loose else (start.pivot, start.pivot)
     last = np.log([_TREND, _NUGGET, _LOOSE_KNEE if start.loose else _KNEE]).tolist()
-    bounds = [*[np.log(_SCALE)] * size, *[(0.0, 1.0)] * size, *last, pivot]
+    bounds = [*[np.log(_SCALE)] * size, *[(0.0, 1.0)] * size, *last, pivot, *[(None, None)] * start.ridges.size]
     options = {"maxfun": _EVALUATIONS, "maxiter": _EVALUATIONS, "ftol": 1e-5}
-    arguments = start.smoothness, features, y
-    found = minimize(cost, start.values, arguments, "L-BFGS-B", True, bounds=bounds, options=options)
-    return replace(start, values=found.x, cost=float(found.fun))
+    found = minimize(cost, start.parameters, (start, features, y), "L-BFGS-B", True, bounds=bounds, options=options)
+    return replace(start.with_parameters(found.x), cost=float(found.fun))
 
 
-def cost(values: Array, smoothness: float, features: Features, y: Array) -> tuple[float, Array]:
+def cost(parameters: Array, form: Tuning, features: Features, y: Array) -> tuple[float, Array]:
     """The negative log posterior for each point, and its gradient. The mean and the amplitude are profiled out."""
-    n, tuning = len(y), Tuning(smoothness, values)
+    n, tuning = len(y), form.with_parameters(parameters)
     x = tuning.place(features)
     products = x @ x.T
-    correlation, decay = kernel(smoothness, products.diagonal()[:, None] + products.diagonal() - 2 * products)
+    correlation, decay = kernel(form.smoothness, products.diagonal()[:, None] + products.diagonal() - 2 * products)
     factor, singular = lapack.dpotrf(correlation + tuning.trend * products + tuning.nugget * np.eye(n), lower=True)
     if singular:
-        return 1e6, np.zeros(len(values))
+        return 1e6, np.zeros(len(parameters))
     warped = tuning.warp(y)
     solved = lapack.dpotrs(factor, np.column_stack([warped, np.ones(n)]), lower=True)[0]
     mean = solved[:, 0].sum() / solved[:, 1].sum()
@@ -116,19 +128,23 @@ def cost(values: Array, smoothness: float, features: Features, y: Array) -> tupl
     logs = np.log(tuning.scales)
     apart, unlike = (logs - logs.mean()) / _SCALE_SPREAD, (tuning.blends - tuning.blends.mean()) / _BLEND_SPREAD
     value = n / 2 * math.log(variance) + np.log(factor.diagonal()).sum() + np.log(stretch).sum()
-    value += (apart @ apart + unlike @ unlike) / 2
+    steep = tuning.ridges.ravel() / _RIDGE / _RIDGE_SPREAD
+    value += (apart @ apart + unlike @ unlike + steep @ steep) / 2 + _RIDGE_TOLL * len(steep)
 
     inverse = lapack.dpotri(factor, lower=True)[0]
     misfit = inverse + np.tril(inverse, -1).T - np.outer(alpha, alpha / variance)
     pull, along_trend = misfit * decay, tuning.trend * (misfit @ x)
     by_place = pull @ x - pull.sum(axis=1)[:, None] * x + along_trend
+    by_axis, by_ridge = np.hsplit(by_place, [len(logs)])
+    blended, by_blended = x[:, : len(logs)] * tuning.scales, by_axis / tuning.scales + by_ridge @ tuning.ridges.T
     gradient = [
-        *(apart / _SCALE_SPREAD - (by_place * x).sum(axis=0)),
-        *(unlike / _BLEND_SPREAD + (by_place * (features[1] - features[0])).sum(axis=0) / tuning.scales),
+        *(apart / _SCALE_SPREAD - (by_axis * x[:, : len(logs)]).sum(axis=0)),
+        *(unlike / _BLEND_SPREAD + (by_blended * (features[1] - features[0])).sum(axis=0)),
         (along_trend * x).sum() / 2,
         tuning.nugget * misfit.trace() / 2,
         ((tuning.knee / stretch) ** 2).sum() - alpha @ (offset / stretch) / variance,
         -(offset / stretch / stretch).sum() - alpha @ (1 / stretch) / variance,
+        *(steep / _RIDGE_SPREAD + _RIDGE * (blended.T @ by_ridge).ravel()),
     ]
     return value / n, np.array(gradient) / n
 

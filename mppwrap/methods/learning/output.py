@@ -1,5 +1,7 @@
 """One output of the solver, as the best of several rival Gaussian processes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...model.base import Array
@@ -11,6 +13,8 @@ from .process import Process
 _RETUNE, _RETUNE_SURPRISED = 1.15, 1.03
 #: After this growth every rival starts afresh too. In between, only the best few are tuned further.
 _RESTART, _KEPT = 1.6, 3
+#: A rival may have this many ridges, once there are this many calls for each input.
+_RIDGES, _CALLS_FOR_RIDGES = 3, 5
 #: A warp is logarithmic on the far side of zero only if zero is within this many typical deviations.
 _ZERO_WITHIN = 200.0
 
@@ -63,7 +67,12 @@ class Output:
             if 0 < abs(zero := float(self.unitless(0.0))) < _ZERO_WITHIN and not y.min() <= zero <= y.max():
                 starts.append(first_guess(smoothness, size, zero))
             self._restarted_at = len(y)
+        if self.process and (size := features[0].shape[1]) > 1 and len(y) >= _CALLS_FOR_RIDGES * (size + 2):
+            best, count = self._rivals[0], min(size - 1, _RIDGES)
+            if not best.ridges.size or len(y) == self._restarted_at:
+                values = best.values + np.log(2) * (np.arange(len(best.values)) < size)
+                starts.append(replace(best, values=values, ridges=self.process.ridges(count) / best.scales.min()))
         tuned = sorted((tune(start, features, y) for start in starts), key=lambda tuning: tuning.cost)
-        best_of_kind = {(tuning.smoothness, tuning.loose): tuning for tuning in reversed(tuned)}
+        best_of_kind = {(tuning.smoothness, tuning.loose, tuning.ridges.size): tuning for tuning in reversed(tuned)}
         self._rivals = sorted(best_of_kind.values(), key=lambda tuning: tuning.cost)
         self._tuned_at = len(y)

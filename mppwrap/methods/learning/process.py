@@ -65,6 +65,16 @@ class Process:
         np.fill_diagonal(covariance, variance)
         return np.asarray(np.clip(covariance / np.sqrt(np.outer(variance, variance)), -1, 1))
 
+    def ridges(self, count: int) -> Array:
+        """The directions along which the slope of the mean differs most from call to call, as a start for tuning."""
+        x, size = self._x, len(self.tuning.scales)
+        squares = (x * x).sum(axis=1)
+        pull = kernel(self.tuning.smoothness, squares[:, None] + squares - 2 * x @ x.T)[1] * self._weights
+        by_place = pull @ x - pull.sum(axis=1)[:, None] * x
+        slopes = by_place[:, :size] / self.tuning.scales + by_place[:, size:] @ self.tuning.ridges.T
+        _, singular, directions = np.linalg.svd(slopes - slopes.mean(axis=0), full_matrices=False)
+        return np.asarray(directions[:count].T * singular[:count] / max(singular[0], 1e-300))
+
     def left_out(self) -> Array:
         """How far each call lies above what the others predict for it."""
         return np.asarray(self._weights / lapack.dpotri(self._factor, lower=True)[0].diagonal())

@@ -24,7 +24,7 @@ _FEWEST_CALLS = 4
 _PRECISE = 1.8
 #: Exploring needs only a rough estimate, to know how far to look.
 _ROUGH = 0.6
-_CONFIRMING, _CONFIRMING_PART, _CONFIRMING_WIDE = 8, 4, 24
+_CONFIRMING, _CONFIRMING_PART, _CONFIRMING_WIDE = 12, 4, 24
 _MOST_IN_DIPS = 40
 #: Learning goes on for this many calls, plus some for each input, before a correction is considered; and at most.
 _PATIENCE, _PATIENCE_EACH, _MOST_LEARNING = 50, 5, 520
@@ -121,7 +121,7 @@ def next_step(lesson: Lesson, population: Population, rng: np.random.Generator) 
     patience = 24 * (1 + ledger.charts) if wide else _PATIENCE + _PATIENCE_EACH * int(view.active.sum())
     learned, is_precise = ledger.spent["learn"], precise(lesson, population)
     if population.doubt < _ROUGH or is_precise or learned >= patience:
-        if ledger.explored[1] < effort(lesson) or population.reach > ledger.explored[0] + 0.2:
+        if ledger.explored[1] < effort(lesson) or not -0.7 < population.reach - ledger.explored[0] < 0.2:
             return _exploring(lesson, population, rng)
         sounding = not wide and ledger.spent["dip"] < max(_MOST_IN_DIPS, 4 * lesson.settings.batch)
         if sounding and len(u := in_dips(view, population, whole_batches(lesson, 1), rng)):
