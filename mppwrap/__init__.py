@@ -13,7 +13,8 @@ from .version import __version__ as __version__
 _HOMES = {
     "problem.problem": "Problem",
     "problem.fit": "fit",
-    "problem.variable": "distribution normal lognormal uniform gumbel gumbel_min weibull frechet gamma beta "
+    "problem.variable": "distribution",
+    "problem.constructors": "normal lognormal uniform gumbel gumbel_min weibull frechet gamma beta "
     "exponential triangular student",
     "model.command": "Command",
     "model.solver": "Solver",

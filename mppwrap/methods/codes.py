@@ -49,6 +49,8 @@ CODES = {
     "evidence-conflict": _DOUBT,
     "surrogate-disagrees": _DOUBT,
     "too-many-inputs": _DOUBT,
+    "unsupported-input": _DOUBT,
+    "pooled-parts": _DOUBT,
     "undefined-output": _DOUBT,
     "model-error": _DOUBT,
     "noisy-model": _DOUBT,

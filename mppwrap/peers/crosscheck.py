@@ -137,6 +137,8 @@ def _calls(peer: Peer, kind: str, allowance: _Allowance, problem: Problem) -> in
 
 
 def _refuse(task: Task) -> Answer | None:
+    if task.inputs.special:
+        return Answer(trouble=f"A plain script does not cover {task.inputs.special}.", supported=False)
     if task.calls < 1:
         return Answer(trouble="The budget leaves it no calls. Raise max_calls.", supported=False)
     if task.kind == "sorm" and task.inputs.dimension > _SORM_UP_TO:

@@ -16,7 +16,7 @@ from .models import load_model
 from .paths import study_path
 from .plan import Plan
 from .record import FORMAT, Reference
-from .variables import load_inputs
+from .variables import load_inputs, model_names
 
 _TABLES: dict[str, Any] = {
     name: (dict[str, Any] | None, None) for name, question in all_questions().items() if question.keys is not None
@@ -73,7 +73,7 @@ def _problem(document: Document, file: schema.StudyFile, folder: Path) -> Proble
                 raise InputError(f"'{name}' is both a variable and a constant")
     with document.at("failure"):
         make_limits(**file.failure.model_dump())
-    model = load_model(document, file, folder, variables)
+    model = load_model(document, file, folder, *model_names(variables, file.constants))
     with document.at():
         return Problem(
             model,

@@ -9,6 +9,7 @@ from ..methods.result import Result, Threshold
 from ..methods.sampling.tally import SampledOutput
 from ..questions.question import A, Question, best_result
 from ..questions.registry import questions
+from .input_records import FieldRecord, ShapeRecord
 
 #: The version of study files and of results.json.
 FORMAT = 1
@@ -37,6 +38,10 @@ class VariableRecord:
     std: float | None
     quantiles: tuple[float, ...]
     fit: FitRecord | None = None
+    description: str = ""
+    shape: ShapeRecord | None = None
+    over_time: str = ""
+    field: FieldRecord | None = None
 
 
 @dataclass(frozen=True)

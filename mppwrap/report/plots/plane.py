@@ -69,6 +69,7 @@ def draw_plane(record: Record, finding: Finding, located: Result | None, samples
         axes.plot(*points.T, "*", color="#ffc83d", markeredgecolor=INK, markersize=11, label="design point")
     axes.plot(0, 0, "+", color=INK)
     names = [v.name for v in record.variables if len(set(v.quantiles)) > 1]
+    names = [] if any(v.field for v in record.variables) else names
     across, up = (f"u of {label(name)}" for name in names) if len(names) == 2 else ("u1", "u2")
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel=across, ylabel=up, aspect="equal")
     axes.grid(False)

@@ -25,10 +25,16 @@ def ranked(point: DesignPoint) -> list[str]:
     return sorted(point.x, key=lambda name: -round(point.importance.get(name, 0.0), 6))
 
 
+def _own_u(point: DesignPoint) -> dict[str, float | None]:
+    """Each variable's standard coordinate. A field or a singular correlation has fewer, which belong to no one."""
+    return dict(zip(point.x, point.u, strict=True)) if len(point.u) == len(point.x) else dict.fromkeys(point.x)
+
+
 def nearest(record: Record, result: Result, name: str = "", most: int = 12) -> Table:
     point = result.design_points[0]
     units = {variable.name: variable.unit for variable in record.variables}
-    u = dict(zip(point.x, point.u, strict=False))
+    units |= {key: units.get(key.partition("[")[0], "") for key in point.x if key not in units}
+    u = _own_u(point)
     rows = [
         [word(key), quantity(point.x[key], 6), word(units.get(key, "")), fixed(u.get(key), 3)] for key in ranked(point)
     ]
@@ -67,13 +73,13 @@ def coordinates(record: Record) -> Table:
             count(rank),
             fixed(point.beta),
             word(name),
-            quantity(x),
+            quantity(point.x[name]),
             fixed(u),
             percent(point.importance.get(name)),
         ]
         for result in located(record)
         for rank, point in enumerate(result.design_points, 1)
-        for (name, x), u in zip(point.x.items(), point.u, strict=False)
+        for name, u in _own_u(point).items()
     ]
     return Table(
         "design-point-values", ["Failure", "Point", "Beta", "Variable", "Value", "u", "Importance"], rows, most=0
