@@ -99,7 +99,8 @@ class StudyFile(Table):
     format: int = 1
     title: str = ""
     seed: int | None = None
-    variables: dict[str, Any]
+    variables: dict[str, Any] = {}
+    tables: dict[str, Any] = {}
     constants: dict[str, float] = {}
     correlation: list[Correlation] = []
     expressions: dict[str, str] = {}
