@@ -51,4 +51,6 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
     average = Average(complement)
     average.sample(g, draw, settings.target_cov, _LEAST, 250)
     step = f"{algorithm.getStepsNumber()} level(s) of {size:,} samples fitted a Gaussian for the final ones."
-    return confirm(replace(average.result(settings.target_cov, _LEAST), steps=(step,)), g, settings, rng)
+    return confirm(
+        replace(average.result(settings.target_cov, _LEAST), steps=(step,), details=average.details), g, settings, rng
+    )

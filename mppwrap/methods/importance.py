@@ -53,8 +53,7 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
     result = average.result(settings.target_cov, _LEAST)
     result = replace(
         result,
-        design_points=describe(*finders),
         steps=(f"{len(average.values):,} samples were drawn around {len(points)} design point(s).",),
     )
     result = confirm(result, g, settings, rng)
-    return replace(result, warnings=(*result.warnings, *notices))
+    return replace(result, design_points=describe(*finders), warnings=(*result.warnings, *notices))

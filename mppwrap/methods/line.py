@@ -53,8 +53,7 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
     )
     result = replace(
         average.result(settings.target_cov, _LEAST),
-        design_points=describe(*finders),
         steps=(f"{len(average.values):,} lines were searched along each of {len(points)} normal(s).",),
     )
     result = confirm(result, g, settings, rng)
-    return replace(result, warnings=(*result.warnings, *notices))
+    return replace(result, design_points=describe(*finders), warnings=(*result.warnings, *notices))

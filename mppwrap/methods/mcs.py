@@ -17,7 +17,7 @@ from ..problem.problem import Problem
 from ..runtime import quiet
 from .limit_state import undefined_error
 from .result import Hits, Notice, Result
-from .runner import AT_LIMIT, failed_calls_notice, finish
+from .runner import AT_LIMIT, failed_calls_notice, finish, with_store
 from .sampling.binomial import IMPRECISE, counted, exact_interval
 from .sampling.hits import room
 from .sampling.samplers import SAMPLERS, OpenTurnsSampler
@@ -89,12 +89,13 @@ def simulate(problem: Problem, settings: Settings) -> tuple[list[Result], Sample
     sampler = SAMPLERS[settings.sampler](problem.inputs, settings.seed)
     scheme = functools.partial(Scheme, problem.limits, marks, room(len(problem.inputs.names), len(problem.limits)))
     job = _Job(sampler, problem.bound_model(), scheme, isinstance(sampler, OpenTurnsSampler))
-    with Evaluator(job.model, settings.resources, "mcs", spread=True) as evaluator, quiet():
+    with Evaluator(job.model, settings.resources, "mcs", spread=True, values_only=True) as evaluator, quiet():
         evaluator.progress.total = total
         try:
             tally, estimates = _run(job, evaluator, problem, sizes)
         except AnalysisError as error:
             failed = Result(warnings=(Notice(error.code, str(error)),), calls=evaluator.calls)
+            failed = with_store(failed, evaluator, evaluator.new_calls)
             return [finish(replace(failed, samples=n), "mcs", problem, k) for k in problem.limits for n in sizes], None
     assert job.scheme is not None
     output = tally.output(job.scheme)
@@ -111,6 +112,7 @@ def simulate(problem: Problem, settings: Settings) -> tuple[list[Result], Sample
         if size == total < settings.samples[-1]:
             why = f"The budget allowed {total:,} of the {settings.samples[-1]:,} samples asked."
             result = replace(result, warnings=(*result.warnings, Notice("budget-exhausted", why)))
+        result = with_store(result, evaluator, max(0, size - (evaluator.calls - evaluator.new_calls)))
         results.append(finish(result, "mcs", problem, limit))
     return results, output
 
@@ -123,6 +125,7 @@ def _run(job: _Job, evaluator: Evaluator, problem: Problem, sizes: list[int]) ->
         yield first
         for part, y in parts:
             tally.merge(part)
+            _show(evaluator, tally, sizes[-1])
             yield y
 
     with contextlib.closing(parts):
@@ -130,6 +133,12 @@ def _run(job: _Job, evaluator: Evaluator, problem: Problem, sizes: list[int]) ->
         estimates = simulate_events(stream, problem.limits, sizes) if job.streams else {}
         collections.deque(stream, maxlen=0)
     return tally, estimates
+
+
+def _show(evaluator: Evaluator, tally: Tally, total: int) -> None:
+    """The estimate so far at the first limit."""
+    size, failures = tally.size, int(tally.counts[-1, 0] + tally.counts[-1, -1])
+    evaluator.progress.estimate(failures / size, exact_interval(failures, size), total - size)
 
 
 def _parts(job: _Job, evaluator: Evaluator, total: int, dimension: int) -> Generator[tuple[Tally, Array], None, None]:

@@ -15,8 +15,9 @@ from ..model.evaluator import Evaluator
 from ..problem.limit import Limit
 from ..problem.problem import Problem
 from ..runtime import quiet, seeded
-from .caveats import input_notices
+from .caveats import check_forms, input_notices
 from .limit_state import LimitState
+from .noise import NoiseCheck
 from .result import Notice, Result
 from .search.rays import oblique, pull_in
 from .settings import Settings
@@ -24,6 +25,9 @@ from .settings import Settings
 Solver = Callable[[LimitState, Settings, np.random.Generator], Result]
 #: A region without outputs is left aside when its probability is below this share of Pf.
 NEGLIGIBLE = 0.01
+_UNFINISHED = {"budget-exhausted", "exploration-incomplete", "evidence-conflict", "unchecked"}
+#: Beyond this many inputs the default budget grows in proportion to them.
+_BUDGET_INPUTS = 500
 AT_LIMIT = Notice(
     "output-at-limit",
     "The output equals the threshold at some points but never passes it, and only passing it is failure. "
@@ -33,26 +37,33 @@ AT_LIMIT = Notice(
 
 def run_each(method: str, solve: Solver, problem: Problem, settings: Settings, default_budget: float) -> list[Result]:
     """One result for each limit. `max_calls` is shared among them; without it each gets `default_budget`."""
-    results = []
+    results, noise = [], NoiseCheck()
     with Evaluator(problem.bound_model(), settings.resources, method) as evaluator, quiet():
         for index, limit in enumerate(problem.limits):
-            share = default_budget
+            share = default_budget * max(1, problem.inputs.dimension / _BUDGET_INPUTS)
             if settings.max_calls is not None:
                 share = (settings.max_calls - evaluator.calls) // (len(problem.limits) - index)
             with evaluator.budget(share):
-                results.append(_solve_guarded(method, solve, problem, limit, evaluator, settings))
+                results.append(_solve_guarded(method, solve, problem, limit, evaluator, settings, noise))
     return results
 
 
 def _solve_guarded(
-    method: str, solve: Solver, problem: Problem, limit: Limit, evaluator: Evaluator, settings: Settings
+    method: str,
+    solve: Solver,
+    problem: Problem,
+    limit: Limit,
+    evaluator: Evaluator,
+    settings: Settings,
+    noise: NoiseCheck,
 ) -> Result:
-    failed_before, budget = evaluator.failed_calls, evaluator.remaining
+    failed_before, new_before, budget = evaluator.failed_calls, evaluator.new_calls, evaluator.remaining
 
     def attempt(g: LimitState) -> Result:
         rng = np.random.default_rng([settings.seed, zlib.crc32(method.encode())])
         try:
-            with seeded(int(rng.integers(2**32))):
+            check_forms(method, g.inputs)
+            with seeded(int(rng.integers(2**32))), noise.around(g):
                 result = solve(g, settings, rng)
             return judge_undefined(g, result) if problem.on_error == "stop" else result
         except BudgetExhausted:
@@ -66,6 +77,8 @@ def _solve_guarded(
 
     g = LimitState(problem.inputs, limit, evaluator)
     result = attempt(g)
+    complete = not _UNFINISHED & {notice.code for notice in result.warnings}
+    sampled = complete and "fresh_samples" in result.details
     if not result.pf and g.touched and not g.passed:
         result = replace(result, warnings=(*result.warnings, AT_LIMIT))
     failed = evaluator.failed_calls - failed_before
@@ -77,7 +90,14 @@ def _solve_guarded(
             failed = evaluator.failed_calls - failed_before
         notice = failed_calls_notice(failed, problem.on_error, g.undefined[1] if g.undefined else "")
         result = replace(result, warnings=(*result.warnings, notice))
-    return finish(replace(result, calls=g.calls, failed_calls=failed, evaluated=g.evaluated()), method, problem, limit)
+    result = replace(noise.judge(result, sampled), calls=g.calls, failed_calls=failed, evaluated=g.evaluated())
+    return finish(with_store(result, evaluator, evaluator.new_calls - new_before), method, problem, limit)
+
+
+def with_store(result: Result, evaluator: Evaluator, new_calls: int) -> Result:
+    """Add what the store of calls has to say."""
+    notices = (Notice(code, message) for code, message in evaluator.notices)
+    return replace(result, new_calls=new_calls, warnings=(*result.warnings, *notices))
 
 
 def judge_undefined(g: LimitState, result: Result) -> Result:
@@ -112,7 +132,7 @@ def failed_calls_notice(count: int, policy: str, example: str) -> Notice:
 
 def finish(result: Result, method: str, problem: Problem, limit: Limit) -> Result:
     """Fill in what follows from the rest: the labels, beta, the warnings about inputs, and the status."""
-    warnings = (*result.warnings, *input_notices(problem, result))
+    warnings = (*result.warnings, *input_notices(problem, result, method))
     beta = result.beta
     if beta is None and result.pf is not None:
         beta = float(-ndtri(result.pf))

@@ -1,256 +1,229 @@
-"""The estimator behind `auto`: explore, learn a proposal, sample it afresh, and check the estimate."""
+"""The estimator behind `auto`: a pilot, exploring, learning a proposal, sampling it afresh, and checks."""
 
 import contextlib
+import functools
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from ...errors import AnalysisError, BudgetExhausted, ModelError
+from ...errors import BudgetExhausted
 from ...model.base import Array
 from ..limit_state import LimitState, fails
 from ..result import Notice, Result
 from ..runner import NEGLIGIBLE
 from ..search.approximation import describe
-from ..search.planes import paraboloid_probability, union_probability
+from . import levels
 from .average import Average
 from .binomial import counted
-from .evidence import Witness, conflict, plain_witness
-from .hits import HitLog, room
-from .levels import descend
+from .evidence import Witness, conflicts, floor_witness, plain_witness, point_witness, pool_witness, subset_witness
 from .mixture import Gaussian, Mixture
+from .plain import count_on, plain_samples
 from .pool import Pool, effective_size
 from .proposal import Proposal
 from .regions import Explorer
 
+#: With fewer calls than this, all sample sizes shrink in proportion. Below a share of it, exploring is incomplete.
+_FULL_EFFORT, _LEAST_EFFORT = 4000, 0.3
 _PILOT = 200
 #: From this probability up, plain Monte Carlo is about as cheap as anything else, and cannot be misled.
 _COMMON = 0.13
-_LEAST_FINAL = 500
-_BOUND_SAMPLES = 10_000
-_ROUNDS = 12
-#: OpenTURNS' set-up for subset sampling grows with the fourth power of the inputs.
-_SUBSET_UP_TO = 500
+#: When nothing is hit: scatters of this size at these spreads, then plain samples for a bound.
+_LAST_SCATTER, _LAST_SPREADS, _BOUND_SAMPLES, _BOUND_BATCH = 1000, (2.0, 3.0, 1.5, 5.0), 10_000, 2000
+
+#: The share of the remaining calls that learning may take, and the most rounds of it.
+_LEARNING_SHARE, _ROUNDS = 0.6, 12
+#: Relative variances of one sample: of a proposal that is good enough, and of one worth more patience.
+_GOOD_VARIANCE, _BAD_VARIANCE = 12, 25
+#: Another round pays only if the final sample would be this many times its size.
+_WORTH_A_ROUND = 10
+#: A round has stalled unless it brings the variance below this share of the best so far.
+_PROGRESS = 0.75
+#: A round with a smaller share of hits is lost, and asks subset sampling the way.
+_LOST = 0.05
+
+_LEAST_FINAL, _FINAL_STEP = 500, 100
+#: For each attempt but the last: the relative variance at which it is given up, and the samples that must show it.
+_PATIENCE = ((20, 1000), (60, 2000), (180, 4000))
+_RETRY_NEEDS = 6000
+#: A check with a larger coefficient of variation says little.
+_WEAK_WITNESS = 0.33
 
 
 def estimate(g: LimitState, target_cov: float, rng: np.random.Generator, known: Array | None = None) -> Result:
     """The probability of failure. `known` holds rows that are believed to lie in the rare region."""
-    return Adaptive(g, target_cov, rng).run(known)
+    effort = min(1.0, g.remaining / _FULL_EFFORT)
+    u, margins = plain_samples(g, rng, max(1, round(_PILOT * effort)))
+    failures = int(fails(margins).sum())
+    steps = [f"{failures} of {len(u)} plain random samples failed."]
+    if _COMMON <= failures / len(u) <= 1 - _COMMON:
+        result = count_on(g, rng, u, margins, target_cov, _LEAST_FINAL)
+    else:
+        explorer = Explorer(Pool(g, complement=failures > len(u) / 2), rng, effort)
+        if explorer.pool.complement:
+            steps.append("Failure is the rule, so the rare event that is estimated is its absence.")
+        explorer.take(_plain(g), u, margins)
+        result = _rare(explorer, len(u), known, target_cov)
+    return replace(result, steps=(*steps, *result.steps))
 
 
-class Adaptive:
-    def __init__(self, g: LimitState, target: float, rng: np.random.Generator) -> None:
-        self.g, self.target, self.rng = g, target, rng
-        self.effort = min(1.0, g.remaining / 4000)
-        self.steps: list[str] = []
-        self.notices: list[Notice] = []
-        self.witnesses: list[Witness] = []
-        self.plain = Mixture([Gaussian.round(np.zeros(g.dimension))])
-        self._descended = False
+def _plain(g: LimitState) -> Mixture:
+    return Mixture([Gaussian.round(np.zeros(g.dimension))])
 
-    def run(self, known: Array | None = None) -> Result:
-        u = self._normals(max(1, round(_PILOT * self.effort)))
-        margins = self._plain_margins(u)
-        failures = int(fails(margins).sum())
-        self.steps.append(f"{failures} of {len(u)} plain random samples failed.")
-        if _COMMON <= failures / len(u) <= 1 - _COMMON:
-            result = self._count(u, fails(margins))
-        else:
-            self.pool = Pool(self.g, complement=failures > len(u) / 2)
-            self.pool.add(self.plain, u, margins)
-            self.explorer = Explorer(self.pool, self.rng, self.effort)
-            self.explorer.note(u, margins)
-            if known is not None and len(known) and self.g.remaining > 40:
-                self.explorer.suggest(known[:20][self.pool.inside(known[:20])])
-            self.proposal = Proposal(self.pool)
-            result = self._rare(len(u))
-        return replace(result, steps=tuple(self.steps), warnings=(*result.warnings, *self.notices))
 
-    def _normals(self, size: int) -> Array:
-        return self.rng.standard_normal((size, self.g.dimension))
+def _rare(explorer: Explorer, pilot: int, known: Array | None, target: float) -> Result:
+    g, pool = explorer.g, explorer.pool
+    witnesses = [plain_witness(len(pool.hits), pilot)]
+    with contextlib.suppress(BudgetExhausted):
+        explorer.survey(known)
+        explorer.resolve(first=True)
+    if explorer.empty_handed and (bound := _search_harder(explorer, pilot)):
+        return bound
+    witnesses += pool_witness(pool)
+    proposal = _learn(explorer, target)
+    sampled = None if explorer.crowded else _by_importance(explorer, proposal, witnesses, target)
+    result = sampled or _by_levels(explorer, proposal, witnesses, target)
+    if pool.undefined_share > NEGLIGIBLE and g.evaluator.model.on_error == "stop":
+        raise g.undefined_error()
+    notices = []
+    if explorer.cut_short or explorer.effort < _LEAST_EFFORT:
+        why = "The budget cut the exploration short, so a failure region may have been missed. Raise max_calls."
+        notices.append(Notice("exploration-incomplete", why))
+    return replace(
+        result,
+        design_points=describe(explorer.atlas.finder) if explorer.atlas.finder else (),
+        steps=(explorer.describe(), *result.steps),
+        warnings=(*result.warnings, *notices),
+    )
 
-    def _plain_margins(self, u: Array) -> Array:
-        """A plain random sample without an output lies in a region too likely to leave aside."""
-        margins = self.g(u)
-        if np.isnan(margins).any() and self.g.evaluator.model.on_error == "stop":
-            raise self.g.undefined_error()
-        return margins
 
-    def _count(self, u: Array, failed: Array) -> Result:
-        history, log = [], HitLog(room(self.g.dimension))
-        log.add(0, u, failed)
-        failures, size = int(failed.sum()), len(u)
-        while True:
-            result = counted(failures, size)
-            assert result.pf is not None and result.interval
-            history.append((size, result.pf, *result.interval))
-            small = min(result.pf, 1 - result.pf)
-            needed = max(_LEAST_FINAL, (1 - small) / small / self.target**2)
-            more = int(min(max(100, (needed - size) / 2), 50_000, self.g.remaining))
-            if size >= needed or more < 1:
-                break
-            margins = self._plain_margins(u := self._normals(more))
-            log.add(size, u, fails(margins))
-            failures, size = failures + int(fails(margins).sum()), size + more
-        self.steps.append(f"That is common enough for plain Monte Carlo, which can miss no region: {size:,} samples.")
-        if (result.cov or 0) > self.target:
-            why = f"The budget ran out at a CoV of {result.cov:.1%}, for a target of {self.target:.1%}."
-            self.notices.append(Notice("budget-exhausted", f"{why} Raise max_calls."))
-        return replace(result, samples=None, convergence=tuple(history), hits=log.hits(size, failures / size, False))
-
-    def _rare(self, pilot: int) -> Result:
-        pool, explorer, proposal = self.pool, self.explorer, self.proposal
-        self.witnesses.append(plain_witness(len(pool.hits), pilot))
-        if pool.complement:
-            self.steps.append("Failure is the rule, so the rare event that is estimated is its absence.")
-        with contextlib.suppress(BudgetExhausted):
-            explorer.survey()
-            explorer.resolve(first=True)
-        if not len(pool.hits) and not explorer.anchors and (bound := self._search_harder(pilot)):
-            return bound
-        if (size := effective_size(pool.shares)) >= 10:
-            self.witnesses.append(Witness("the exploring samples", pool.probability, 1 / math.sqrt(size)))
-        proposal.add_centred()
-        proposal.add_anchors(explorer.anchors, explorer.continuum)
-        try:
-            with self.g.evaluator.budget(0.6 * self.g.remaining):
-                self._adapt()
-                explorer.second_look(pool.probability or 1e-9)
-                found = explorer.resolve(first=False)
-                proposal.add_anchors(explorer.anchors, explorer.continuum)
-                if found:
-                    self._adapt()
-        except BudgetExhausted:
-            explorer.cut_short = True
-        self._report_exploration()
-        average = self._estimate()
-        if pool.undefined_share > NEGLIGIBLE and self.g.evaluator.model.on_error == "stop":
-            raise self.g.undefined_error()
-        result = average.result(self.target, round(_LEAST_FINAL * self.effort))
-        return replace(result, design_points=describe(explorer.finder) if explorer.finder else ())
-
-    def _search_harder(self, pilot: int) -> Result | None:
-        """Nothing has been hit. Returns a bound if that stays so."""
-        pool, explorer = self.pool, self.explorer
-        self._descend()
-        with contextlib.suppress(BudgetExhausted):
-            for scale in (2.0, 3.0, 1.5, 5.0) if self.proposal.learned is None else ():
-                if not len(pool.hits):
-                    explorer.scatter(scale, 1000)
-        size = pilot
-        while self.proposal.learned is None and not len(pool.hits):
-            more = int(min(2000, _BOUND_SAMPLES - size, self.g.remaining))
-            if more < 1:
-                state = "was safe" if pool.complement else "failed"
-                self.steps.append(
-                    f"No point {state} among {self.g.calls:,}: gradient searches, subset sampling, samples with up to "
-                    f"{explorer.widest:g} times the spread, and {size:,} plain ones, which give the bound."
-                )
-                return replace(counted(size * pool.complement, size), samples=None)
-            u = self._normals(more)
-            margins = self.g(u)
-            pool.add(self.plain, u, margins)
-            explorer.note(u, margins)
-            size += more
-        explorer.resolve(first=False)
-        return None
-
-    def _descend(self) -> None:
-        """Subset sampling follows the output itself downhill: a second way to the region, and a rough estimate."""
-        if self._descended or self.g.remaining < 1500 or self.g.dimension > _SUBSET_UP_TO:
-            return
-        self._descended = True
-        try:
-            with self.g.evaluator.budget(min(self.g.remaining / 3, 8000)):
-                descent = descend(self.g, 50, 5, self.pool.complement)
-        except ModelError:
-            raise
-        except AnalysisError:
-            return
-        self.witnesses.append(Witness("subset sampling", descent.probability, max(0.25, 1.6 * descent.cov)))
-        self.explorer.suggest(descent.hits[:: max(1, len(descent.hits) // 12)])
-        self.proposal.add_cloud(descent.hits)
-
-    def _draw(self, mixture: Mixture, size: int, average: Average | None = None) -> Array:
-        u = mixture.place(self._normals(size), self.rng)
-        estimates = self.pool.add(mixture, u, self.g(u))
-        return average.keep(u, estimates) if average else estimates
-
-    def _adapt(self) -> None:
-        """Sample and refit until the proposal is good, or further rounds cost more than they save."""
-        best, stalls = math.inf, 0
-        if effective_size(self.pool.shares) > 30 or not self.explorer.anchors:
-            self.proposal.learn()
-        for _ in range(_ROUNDS):
-            assert self.proposal.learned is not None
-            size = max(
-                30, round(self.effort * min(2000, 200 + 3 * self.g.dimension + 10 * len(self.proposal.learned.parts)))
+def _search_harder(explorer: Explorer, pilot: int) -> Result | None:
+    """Nothing has been hit. Returns a bound if that stays so."""
+    g, complement = explorer.g, explorer.pool.complement
+    explorer.descend()
+    with contextlib.suppress(BudgetExhausted):
+        for spread in _LAST_SPREADS:
+            if explorer.empty_handed:
+                explorer.scatter(spread, _LAST_SCATTER)
+    size = pilot
+    while explorer.empty_handed:
+        more = int(min(_BOUND_BATCH, _BOUND_SAMPLES - size, g.remaining))
+        if more < 1:
+            step = (
+                f"No point {'was safe' if complement else 'failed'} among {g.calls:,}: gradient searches, subset "
+                f"sampling, samples with up to {explorer.widest:g} times the spread, and {size:,} plain ones, which "
+                "give the bound."
             )
-            estimates = self._draw(self.proposal.mixture(), size)
-            variance = size / max(effective_size(estimates), 0.01) - 1
-            if np.count_nonzero(estimates) < 0.05 * size:
-                self._descend()
-            self.proposal.learn()
-            stalls = stalls + 1 if variance > 0.75 * best else 0
-            best = min(best, variance)
-            if variance / self.target**2 < 10 * size * (variance < 12) or stalls > 1 + 2 * (variance > 25):
+            bound = counted(size * complement, size)
+            return replace(bound, samples=None, steps=(step,), details={"fresh_samples": size})
+        u = explorer.rng.standard_normal((more, g.dimension))
+        explorer.take(_plain(g), u, g(u))
+        size += more
+    explorer.resolve(first=False)
+    return None
+
+
+def _learn(explorer: Explorer, target: float) -> Proposal:
+    """A proposal that starts at what was found, and takes in what a second look then finds."""
+    proposal = Proposal(explorer.pool)
+    proposal.add_centred()
+    proposal.follow(explorer)
+    try:
+        with explorer.g.evaluator.budget(_LEARNING_SHARE * explorer.g.remaining):
+            # Among many inputs learning is dear, so one round shows the probability and the rest wait for all modes.
+            hasty = explorer.atlas.wide and bool(explorer.atlas.anchors)
+            settled = _adapt(explorer, proposal, target, 1 if hasty else _ROUNDS)
+            found = explorer.second_look(explorer.pool.probability)
+            proposal.follow(explorer)
+            if found or (hasty and not settled):
+                _adapt(explorer, proposal, target)
+    except BudgetExhausted:
+        explorer.cut_short = True
+    return proposal
+
+
+def _adapt(explorer: Explorer, proposal: Proposal, target: float, rounds: int = _ROUNDS) -> bool:
+    """Sample and refit until further rounds cost more than they save. True if the proposal is then good."""
+    best, stalls = math.inf, 0
+    if explorer.crowded:
+        return False
+    if effective_size(explorer.pool.shares) > 30 or not explorer.atlas.anchors:
+        proposal.learn()
+    for _ in range(rounds):
+        size = max(30, round(explorer.effort * proposal.round_size))
+        _, estimates = explorer.pool.draw(proposal.mixture(), explorer.rng, size)
+        variance = size / max(effective_size(estimates), 0.01) - 1
+        if np.count_nonzero(estimates) < _LOST * size:
+            explorer.descend()
+            proposal.follow(explorer)
+        proposal.learn()
+        stalls = stalls + 1 if variance > _PROGRESS * best else 0
+        best = min(best, variance)
+        if variance < _GOOD_VARIANCE and variance / target**2 < _WORTH_A_ROUND * size:
+            return True
+        if stalls > (3 if variance > _BAD_VARIANCE else 1):
+            break
+    return False
+
+
+def _by_importance(explorer: Explorer, proposal: Proposal, witnesses: list[Witness], target: float) -> Result | None:
+    """Sample a frozen proposal, so that the estimate is unbiased. Start over if it proves to have missed a part.
+
+    None if the region turns out to have more parts than a mixture can cover.
+    """
+    g, complement = explorer.g, explorer.pool.complement
+    least = max(2, round(_LEAST_FINAL * explorer.effort))
+    for attempt, patience in enumerate((*_PATIENCE, None)):
+        patience = patience if g.remaining > _RETRY_NEEDS else None
+        mixture, average = proposal.mixture(), Average(complement)
+        poor = functools.partial(_poor, average, patience)
+        average.sample(g, functools.partial(_draw, explorer, mixture, average), target, least, _FINAL_STEP, poor)
+        if average.reached(target) or not poor():
+            checks = _checks(explorer, witnesses, average)
+            if not (conflicts(checks, average) and patience and attempt == 0):
                 break
+        with contextlib.suppress(BudgetExhausted), g.evaluator.budget(g.remaining / 2):
+            explorer.reconsider()
+            proposal.follow(explorer)
+            proposal.learn()
+            _adapt(explorer, proposal, target)
+        if explorer.crowded:
+            return None
+    size = len(average.values)
+    step = f"Importance sampling from {len(mixture.parts)} Gaussians fitted to the region took {size:,} fresh samples."
+    return _checked(average.result(target, least), average, step, checks)
 
-    def _estimate(self) -> Average:
-        """Sample a frozen proposal, so that the estimate is unbiased. Start over if it proves to have missed a part."""
-        for attempt in range(4):
-            average = Average(self.pool.complement)
-            mixture = self.proposal.mixture()
-            may_retry = attempt < 3 and self.g.remaining > 6000
 
-            def poor(average: Average = average, may_retry: bool = may_retry, attempt: int = attempt) -> bool:
-                variance = len(average.values) * average.cov**2
-                return may_retry and variance > 20 * 3**attempt and len(average.values) >= 1000 * 2**attempt
+def _draw(explorer: Explorer, mixture: Mixture, average: Average, size: int) -> Array:
+    return average.keep(*explorer.pool.draw(mixture, explorer.rng, size))
 
-            least = max(2, round(_LEAST_FINAL * self.effort))
-            average.sample(
-                self.g, lambda size, q=mixture, a=average: self._draw(q, size, a), self.target, least, 100, poor
-            )  # type: ignore[misc]
-            if not (poor() and not average.reached(self.target)):
-                doubts = self._check(average) if average.cov < math.inf else []
-                if not (doubts and may_retry and attempt == 0):
-                    break
-            with contextlib.suppress(BudgetExhausted), self.g.evaluator.budget(self.g.remaining / 2):
-                self._descend()
-                self.explorer.suggest(self.pool.hits[np.argsort(-self.pool.shares)[:8]])
-                self.explorer.resolve(first=False)
-                self.proposal.add_anchors(self.explorer.anchors, self.explorer.continuum)
-                self.proposal.learn()
-                self._adapt()
-        self.notices += doubts
-        self.steps.append(
-            f"Importance sampling from {len(mixture.parts)} Gaussians fitted to the region took "
-            f"{len(average.values):,} fresh samples."
-        )
-        checks = ", ".join(witness.describe(self.pool.complement) for witness in self.witnesses)
-        self.steps.append(f"It {'conflicts with some of' if doubts else 'is consistent with'} these checks: {checks}.")
-        return average
 
-    def _check(self, average: Average) -> list[Notice]:
-        """Compare with estimates that share no samples with this one."""
-        finder = self.explorer.finder
-        if finder and finder.points and not any(w.name == "the design points" for w in self.witnesses):
-            planes = sum(union_probability([point]) for point in finder.points)
-            curved = sum(map(paraboloid_probability, finder.points)) * union_probability(finder.points, 4000)
-            # An approximation can confirm an estimate, but cannot refute it.
-            if planes > 0 and 1 / 1.5 < curved / planes / average.mean < 1.5:
-                self.witnesses.append(Witness("the design points", curved / planes, 0.25))
-        if not any(witness.cov <= 0.33 for witness in self.witnesses):
-            self._descend()
-        return [notice for witness in self.witnesses if (notice := conflict(witness, average))]
+def _poor(average: Average, patience: tuple[int, int] | None) -> bool:
+    size = len(average.values)
+    return patience is not None and size * average.cov**2 > patience[0] and size >= patience[1]
 
-    def _report_exploration(self) -> None:
-        explorer = self.explorer
-        betas = ", ".join(f"{point.beta:.2f}" for point in explorer.anchors[:6]) + ", ..." * (len(explorer.anchors) > 6)
-        found = f"{len(explorer.anchors)} most probable point(s), at distance {betas}"
-        if explorer.continuum or not explorer.anchors:
-            found = "a region with no isolated design point"
-        self.steps.append(f"Searches and samples with up to {explorer.widest:.2g} times the spread found {found}.")
-        if explorer.cut_short or self.effort < 0.3:
-            why = "The budget cut the exploration short, so a failure region may have been missed. Raise max_calls."
-            self.notices.append(Notice("exploration-incomplete", why))
+
+def _by_levels(explorer: Explorer, proposal: Proposal, witnesses: list[Witness], target: float) -> Result:
+    """Subset sampling needs no list of the modes. Samples around those that are known put a floor under it."""
+    g, pool = explorer.g, explorer.pool
+    floor = floor_witness(pool.draw(proposal.mixture(), explorer.rng, _LEAST_FINAL)[1])
+    average, step = levels.average_descents(g, explorer.rng, target, pool.complement, steps_allowed=True)
+    step = f"The modes are too many to sample one by one, so subset sampling took over. {step}"
+    return _checked(average.result(target, levels.LEAST_RUNS), average, step, [*witnesses, *floor])
+
+
+def _checks(explorer: Explorer, witnesses: list[Witness], average: Average) -> list[Witness]:
+    """Estimates that share no samples with this one."""
+    if average.cov == math.inf:
+        return []
+    checks = [*witnesses, *point_witness(explorer.atlas.located, average.mean)]
+    if not any(check.cov <= _WEAK_WITNESS for check in checks):
+        explorer.descend()
+    return [*checks, *subset_witness(explorer.descent)]
+
+
+def _checked(result: Result, average: Average, step: str, checks: list[Witness]) -> Result:
+    doubts = conflicts(checks, average)
+    listed = ", ".join(check.describe(average.complement) for check in checks)
+    verdict = f"It {'conflicts with some of' if doubts else 'is consistent with'} these checks: {listed}."
+    return replace(result, steps=(step, verdict), warnings=(*result.warnings, *doubts), details=average.details)

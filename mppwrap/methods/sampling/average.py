@@ -13,6 +13,12 @@ from ..limit_state import LimitState
 from ..result import Notice, Result
 from .hits import HitLog, room
 
+_MOST_ROWS, _MOST_NUMBERS = 20_000, 10**7
+
+
+def largest_batch(g: LimitState) -> int:
+    return min(_MOST_ROWS, _MOST_NUMBERS // g.dimension)
+
 
 class Average:
     """Estimates of the probability of failure, or with `complement` of its absence."""
@@ -43,6 +49,11 @@ class Average:
         """The share of the largest estimate. A large one means that the spread is not yet known."""
         return float(self.values.max() / self.values.sum()) if self.mean > 0 else 1.0
 
+    @property
+    def details(self) -> dict[str, float | None]:
+        """For an average of indicators at fresh points, which takes in any noise of the model."""
+        return {"fresh_samples": self._draws}
+
     def reached(self, target: float) -> bool:
         return self.cov <= target and (len(self.values) < 200 or self.dominance <= max(0.02, 0.7 * target))
 
@@ -53,16 +64,16 @@ class Average:
             assert result.pf is not None and result.interval
             self.history.append((calls, result.pf, *result.interval))
 
-    def keep(self, u: Array, weights: Array) -> Array:
-        """Note the points of some draws, so that the result has its hits. Returns the weights."""
+    def keep(self, u: Array, weights: Array, draws: int | None = None) -> Array:
+        """Note the points of some `draws` (by default one for each row), for the result's hits. Returns the weights."""
         self._log = self._log or HitLog(room(u.shape[1]))
         self._log.add(self._draws, u, weights)
-        self._draws += len(u)
+        self._draws += draws or len(u)
         return weights
 
     def sample(
         self, g: LimitState, draw: Callable[[int], Array], target: float, least: int, step: int,
-        give_up: Callable[[], bool] = lambda: False,
+        give_up: Callable[[], bool] = lambda: False, most: int | None = None,
     ) -> None:  # fmt: skip
         """Add at least `least` estimates, `step` or more at a time, up to the target or the end of the budget."""
         cost = 1.0
@@ -70,12 +81,18 @@ class Average:
             while len(self.values) < least or not (self.reached(target) or give_up()):
                 size = len(self.values)
                 needed = size * min(0.5, 0.7 * ((self.cov / target) ** 2 - 1)) if size >= least else 0
-                count = int(min(step * max(1, math.ceil(min(needed, 20_000) / step)), g.remaining / cost))
+                count = int(
+                    min(step * max(1, math.ceil(min(needed, most or largest_batch(g)) / step)), g.remaining / cost)
+                )
                 if count < 1:
                     break
                 before = g.calls
                 self.add(draw(count), g.calls)
                 cost = max(1.0, (g.calls - before) / count)
+                if self.cov < math.inf:
+                    _, pf, low, high = self.history[-1]
+                    left = max(least - len(self.values), len(self.values) * ((self.cov / target) ** 2 - 1), 0)
+                    g.evaluator.progress.estimate(pf, (low, high), round(min(left * cost, g.remaining)))
 
     def _estimate(self) -> Result:
         # The interval is symmetric in the logarithm of the smaller tail, so it stays between 0 and 1.

@@ -34,7 +34,9 @@ def confirm(result: Result, g: LimitState, settings: Settings, rng: np.random.Ge
         return replace(result, warnings=(*result.warnings, notice))
     step = f"An independent exploration ({g.calls - before:,} calls) gave {other.pf:.3g}."
     result = replace(
-        result, steps=(*result.steps, step), details={"check_pf": other.pf, "check_calls": g.calls - before}
+        result,
+        steps=(*result.steps, step),
+        details={**result.details, "check_pf": other.pf, "check_calls": g.calls - before},
     )
     if other.cov is None:
         agrees = other.interval[0] <= pf <= other.interval[1]

@@ -5,20 +5,26 @@ import math
 import numpy as np
 
 from ...model.base import Array
+from ..search.local import MANY_INPUTS
 from ..search.rays import norms, unit
 from .mixture import Gaussian, Mixture
 from .pool import Pool, effective_size
+
+#: A proposal that is too narrow costs far more than one that is too wide, so spreads are raised and have a floor.
+_WIDER, _NARROWEST = 1.12, 0.02
+#: Among many inputs a free fit needs this many effective samples, and must gain this much in log density.
+_FREE_FIT_NEEDS, _FREE_FIT_GAIN = 20, 0.05
 
 
 def refit(mixture: Mixture, pool: Pool) -> Mixture:
     """One step of expectation-maximisation toward the distribution of the region's points."""
     logs = mixture.log_parts(pool.hits)
     belonging = np.exp(logs - np.logaddexp.reduce(logs, axis=0))
-    parts = []
+    parts, fit = [], _cautious_fit if pool.g.dimension > MANY_INPUTS else fit_gaussian
     for part, share in zip(mixture.parts, belonging, strict=True):
         own = share > 0.05
         log_weights = pool.log_weights[own] + np.log(share[own])
-        parts.append(fit_gaussian(pool.hits[own], _clipped(log_weights), part) if own.sum() >= 8 else part)
+        parts.append(fit(pool.hits[own], _clipped(log_weights), part) if own.sum() >= 8 else part)
     masses = belonging @ pool.shares
     # With few effective samples for each part, the measured shares are too noisy to follow alone.
     trust = effective_size(pool.shares) / (effective_size(pool.shares) + 2 * len(parts))
@@ -30,6 +36,37 @@ def _clipped(log_weights: Array) -> Array:
     cap = np.sort(log_weights)[-min(len(log_weights), max(6, int(1.5 * math.sqrt(len(log_weights)))))]
     weights = np.exp(np.minimum(log_weights - cap, 0))
     return np.asarray(weights / weights.sum())
+
+
+def _cautious_fit(u: Array, weights: Array, before: Gaussian) -> Gaussian:
+    """Among many inputs a free fit is mostly noise, so it must beat a rescaling on samples that it has not seen."""
+    if effective_size(weights) >= _FREE_FIT_NEEDS:
+        held = np.arange(len(u)) % 4 == 0
+        seen = u[~held], weights[~held] / weights[~held].sum(), before
+        free, scaled = (Mixture([fit(*seen)]).log_ratio(u[held]) for fit in (fit_gaussian, _rescale))
+        if np.average(free - scaled, weights=weights[held]) > _FREE_FIT_GAIN:
+            return fit_gaussian(u, weights, before)
+    return _rescale(u, weights, before)
+
+
+def _rescale(u: Array, weights: Array, before: Gaussian) -> Gaussian:
+    """The same axes, with the mean moved along itself and the spreads fitted. Few samples move it only part way."""
+    n, free = effective_size(weights), len(before.mean) - len(before.scales)
+    trust, along = n / (n + 10), unit(before.mean)
+    mean = before.mean + trust * (weights @ (u @ along) - norms(before.mean)) * along
+    offsets = u - mean
+    variances = weights @ (offsets @ before.axes.T) ** 2
+    depth = np.abs(before.axes @ along) > 0.9
+    scales = np.where(depth, _covering(np.sqrt(variances)), _WIDER * np.sqrt(variances))
+    level = (weights @ norms(offsets) ** 2 - variances.sum()) / free if free else 1.0
+    rest = math.sqrt(max(level, 0.0)) * (1 + (_WIDER - 1) / math.sqrt(max(free, 1)))
+    scales = np.maximum(before.scales + trust * (scales - before.scales), _NARROWEST)
+    return Gaussian(mean, before.axes, scales, max(before.rest + trust * (rest - before.rest), _NARROWEST))
+
+
+def _covering(depth: Array | float) -> Array:
+    """The region thins out quickly along the way out, and the tail there must stay covered."""
+    return np.asarray(np.minimum(1.5 * depth, 0.25 + 1.05 * depth))
 
 
 def fit_gaussian(u: Array, weights: Array, before: Gaussian, size: float | None = None) -> Gaussian:
@@ -45,10 +82,9 @@ def fit_gaussian(u: Array, weights: Array, before: Gaussian, size: float | None 
     offsets = (u - mean) * np.sqrt(weights)[:, None]
     axes, scales = np.empty((0, d)), np.empty(0)
     if norms(mean) > 0.7 or d == 1:
-        # The region thins out quickly along the way out, and the tail there must stay covered.
         axes = unit(mean + (not mean.any()))[None]
         depth = float(norms(offsets @ axes[0]))
-        scales = np.array([max(min(1.5 * depth, 0.25 + 1.05 * depth), 0.02, 3 / (n + 3))])
+        scales = np.array([max(float(_covering(depth)), _NARROWEST, 3 / (n + 3))])
         offsets = offsets - offsets @ axes.T @ axes
     if d == len(axes):
         return Gaussian(mean, axes, scales, 1.0)
@@ -79,6 +115,6 @@ def _spread(offsets: Array, free: int, n: float) -> tuple[Array, Array, float]:
         marked &= variances > 1e-12
         if marked.sum() < free:
             level = variances[~marked].sum() / (free - marked.sum())
-    # A proposal that is too narrow costs far more than one that is too wide.
-    safety = 1 + (0.12 + 2 / n) / math.sqrt(free)
-    return vectors[marked], np.maximum(1.12 * np.sqrt(variances[marked]), 0.02), max(math.sqrt(level) * safety, 0.02)
+    safety = 1 + (_WIDER - 1 + 2 / n) / math.sqrt(free)
+    scales = np.maximum(_WIDER * np.sqrt(variances[marked]), _NARROWEST)
+    return vectors[marked], scales, max(math.sqrt(level) * safety, _NARROWEST)

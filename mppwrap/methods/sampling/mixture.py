@@ -3,12 +3,16 @@
 OpenTURNS' mixtures need full covariance matrices and have densities that underflow in many dimensions.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ...model.base import Array
+from ..search.rays import norms
 
 
 @dataclass(frozen=True)
@@ -26,14 +30,6 @@ class Gaussian:
 
     def place(self, z: Array) -> Array:
         return self.mean + self.rest * z + (z @ self.axes.T * (self.scales - self.rest)) @ self.axes
-
-    def log_ratio(self, u: Array, squares: Array) -> Array:
-        """The log of this density over the standard normal one, at points whose squared norms are given."""
-        along = (u @ self.axes.T - self.axes @ self.mean) ** 2
-        distance = squares - 2 * u @ self.mean + self.mean @ self.mean
-        form = distance / self.rest**2 + along @ (self.scales**-2.0 - self.rest**-2.0)
-        size = np.log(self.scales).sum() + (len(self.mean) - len(self.scales)) * np.log(self.rest)
-        return np.asarray((squares - form) / 2 - size)
 
     def widened(self) -> "Gaussian":
         """At least unit spread in its marked directions, which keeps the weights bounded there."""
@@ -60,9 +56,34 @@ class Mixture:
             u[which == k] = self.parts[k].place(z[which == k])
         return u
 
+    @functools.cached_property
+    def _stacked(self) -> tuple[Any, ...]:
+        """The parts as arrays, so that all their densities come from two matrix products."""
+        parts = self.parts
+        owners = np.repeat(np.arange(len(parts)), [len(part.scales) for part in parts])
+        means, rests = np.array([part.mean for part in parts]), np.array([part.rest for part in parts])
+        axes, scales = np.vstack([part.axes for part in parts]), np.concatenate([part.scales for part in parts])
+        entries = scales**-2.0 - rests[owners] ** -2.0, (owners, np.arange(len(axes)))
+        gains = sparse.csr_array(entries, shape=(len(parts), len(axes)))
+        sizes = np.bincount(owners, np.log(scales / rests[owners]), len(parts)) + means.shape[1] * np.log(rests)
+        centres = (axes * means[owners]).sum(axis=1)
+        constants = np.log(self.weights) - sizes - (norms(means) / rests) ** 2 / 2
+        return means, rests[:, None], axes, centres[:, None], gains, constants[:, None]
+
     def log_parts(self, u: Array) -> Array:
-        squares = (u**2).sum(axis=1)
-        return np.array([part.log_ratio(u, squares) for part in self.parts]) + np.log(self.weights)[:, None]
+        """For each part, the log of its weighted density over the standard normal one."""
+        means, rests, axes, centres, gains, constants = self._stacked
+        squares = np.einsum("ij,ij->i", u, u)
+        logs = (means / rests**2) @ u.T
+        logs += constants
+        logs += (1 - rests**-2.0) / 2 * squares
+        if len(axes):
+            logs -= gains @ (axes @ u.T - centres) ** 2 / 2
+        return np.asarray(logs)
 
     def log_ratio(self, u: Array) -> Array:
-        return np.asarray(np.logaddexp.reduce(self.log_parts(u), axis=0))
+        logs = self.log_parts(u)
+        top = logs.max(axis=0)
+        logs -= top
+        # Underflow is slow.
+        return np.asarray(top + np.log(np.exp(np.maximum(logs, -50, out=logs), out=logs).sum(axis=0)))

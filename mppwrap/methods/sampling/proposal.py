@@ -11,6 +11,7 @@ from ..search.rays import norms
 from .fitting import fit_gaussian, refit
 from .mixture import Gaussian, Mixture
 from .pool import Pool
+from .regions import Explorer
 
 #: In more dimensions than this, a Gaussian around one sample covers little but that sample.
 _KERNELS_UP_TO = 8
@@ -22,11 +23,24 @@ class Proposal:
         self.origin = np.zeros(pool.g.dimension)
         self.learned: Mixture | None = None
         self._anchors: list[Point] = []
+        self._has_cloud = False
 
     def _include(self, parts: Mixture, share: float) -> None:
         self.learned = Mixture.blend((1 - share, self.learned), (share, parts)) if self.learned else parts
 
-    def add_anchors(self, anchors: list[Point], continuum: bool) -> None:
+    @property
+    def round_size(self) -> int:
+        """How many samples a round of learning needs."""
+        return min(2000, 200 + 3 * len(self.origin) + 10 * len(self.learned.parts if self.learned else ()))
+
+    def follow(self, explorer: Explorer) -> None:
+        """Add parts for whatever has been found since the last time."""
+        self._add_anchors(explorer.atlas.anchors, explorer.atlas.continuum)
+        if explorer.descent and not self._has_cloud:
+            self._has_cloud = True
+            self._add_cloud(explorer.descent.hits)
+
+    def _add_anchors(self, anchors: list[Point], continuum: bool) -> None:
         new = [point for point in anchors if not any(point is old for old in self._anchors)]
         self._anchors += new
         if new and continuum:
@@ -50,7 +64,7 @@ class Proposal:
         scales = np.full(len(axes), math.sqrt((2 + near[0].beta ** 2) / len(axes)))
         self._include(Mixture([Gaussian(self.origin, axes, np.maximum(scales, 1), 1.0)]), 0.5)
 
-    def add_cloud(self, u: Array) -> None:
+    def _add_cloud(self, u: Array) -> None:
         """Add a Gaussian fitted to correlated samples of the region, such as Markov chains give."""
         weights = np.full(len(u), 1 / len(u))
         self._include(Mixture([fit_gaussian(u, weights, Gaussian.round(self.origin), max(3, len(u) / 6))]), 0.5)
@@ -75,7 +89,7 @@ class Proposal:
     def mixture(self) -> Mixture:
         """What was learned, with wider parts that bound the weight of whatever it misses."""
         assert self.learned is not None
-        beta = -ndtri(np.clip(self.pool.probability, 1e-300, 0.5)) if len(self.pool.hits) else self._anchors[0].beta
+        beta = -ndtri(np.clip(self.pool.probability, 1e-300, 0.5)) if len(self.pool.hits) else self._reach()
         shares = [
             (0.72, self.learned),
             (0.14, Mixture([part.widened() for part in self.learned.parts], self.learned.weights)),
@@ -84,6 +98,10 @@ class Proposal:
         if self._anchors:
             shares.append((0.09, Mixture([Gaussian.round(point.u) for point in self._anchors], _shares(self._anchors))))
         return Mixture.blend(*shares)
+
+    def _reach(self) -> float:
+        assert self.learned is not None
+        return min(float(norms(part.mean)) for part in self.learned.parts)
 
 
 def _shares(points: list[Point]) -> Array:

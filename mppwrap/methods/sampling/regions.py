@@ -1,169 +1,166 @@
-"""Exploring standard space for every part of a rare region, and finding each part's most probable point."""
+"""Exploring standard space for every part of a rare region."""
 
 import contextlib
 import math
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from ...errors import AnalysisError, BudgetExhausted, ModelError
 from ...model.base import Array
-from ..search.finder import Finder, relevant_radius
-from ..search.local import Point
-from ..search.planes import plane_gaps
-from ..search.rays import bisect, creep, norms, pull_in, spread_normal, unit
-from ..search.surface import Surface
+from ..search.finder import relevant_radius
+from ..search.rays import spread_normal
+from . import levels
+from .atlas import Atlas
 from .mixture import Gaussian, Mixture
 from .pool import Pool
+from .tangents import short_of_planes
 
-_LADDER = (1.5, 2.2, 3.2, 4.5, 6.5)
-_SEEDS_AT_ONCE = 16
+#: The spreads of the first scatters, their size, and the hits that end them.
+_LADDER, _RUNG, _ENOUGH_HITS = (1.5, 2.2, 3.2, 4.5, 6.5), 100, 8
+#: A second look has scatters at which the farthest region that matters lies so many deviations out, with least spreads.
+_LOOKS, _LOOK_SIZE = ((2.7, 1.3), (1.8, 1.7)), 250
+#: An island is a smaller target with each input, and beyond this many is out of reach.
+_ISLANDS_UP_TO = 12
+#: From this many modes on, they hide each other from a plain scatter. Sweeps stay this far short of those known.
+_SEVERAL, _SWEEP_GAP = 3, 0.5
+#: The chains, their length, and the least and most calls of a rough run of subset sampling.
+_CHAINS, _LENGTH, _DESCENT_NEEDS, _DESCENT_CALLS = 50, 5, 1500, 8000
+#: How many of some related hits are followed up.
+_LEADS = 12
+#: With this many modes known, it is time to ask whether listing them all would pay, at this CoV.
+_MANY_MODES, _USUAL_COV = 12, 0.05
 
 
 class Explorer:
-    """`effort` below 1 scales the sample sizes down for a small budget."""
+    """Finds hits, and has the atlas trace them to modes. `effort` below 1 scales sample sizes down."""
 
     def __init__(self, pool: Pool, rng: np.random.Generator, effort: float) -> None:
         self.pool, self.g, self.rng, self.effort = pool, pool.g, rng, effort
-        self.origin = np.zeros(self.g.dimension)
-        self.finder: Finder | None = None
-        #: Points found without gradients.
-        self.crept: list[Point] = []
+        self.atlas = Atlas(pool, rng)
+        self.descent: levels.Descent | None = None
         self.widest = 1.0
         #: Whether the budget stopped the search while there were still hits to explain.
         self.cut_short = False
-        self._seeds = np.empty((0, self.g.dimension))
-        self._probes: list[tuple[Array, Array]] = []
-        self._ring = 0
-        self._origin_inside = True
+        #: Whether the modes are so many that subset sampling costs less than finding them.
+        self.crowded = False
+        self._descended = False
 
     @property
-    def anchors(self) -> list[Point]:
-        return sorted([*(self.finder.points if self.finder else ()), *self.crept], key=lambda point: point.beta)
+    def empty_handed(self) -> bool:
+        return not (len(self.pool.hits) or self.atlas.anchors or self.descent)
 
-    @property
-    def continuum(self) -> bool:
-        return self._ring + (self.finder.continuum() if self.finder else 0) >= 3
+    def take(self, proposal: Mixture, u: Array, margins: Array) -> None:
+        self.pool.add(proposal, u, margins)
+        self.atlas.note(u, margins)
 
     def scatter(self, scale: float, size: int) -> None:
         """Sample with an inflated (or deflated) standard deviation, which finds regions that no gradient shows."""
-        size = max(8, round(min(size * self.effort, self.g.remaining / 4)))
-        u = scale * spread_normal(self.rng, size, self.g.dimension)
-        margins = self.g(u)
-        self.pool.add(Mixture([Gaussian.round(self.origin, scale)]), u, margins)
-        self.note(u, margins)
+        u = self._spread(scale, size)
+        self.take(Mixture([Gaussian.round(np.zeros(self.g.dimension), scale)]), u, self.g(u))
+
+    def _spread(self, scale: float, size: int) -> Array:
         self.widest = max(self.widest, scale)
+        size = max(8, round(min(size * self.effort, self.g.remaining / 4)))
+        return scale * spread_normal(self.rng, size, self.g.dimension)
 
-    def note(self, u: Array, margins: Array) -> None:
-        self._probes.append((u, margins))
-        self.suggest(u[self.pool.select(margins)])
-
-    def suggest(self, hits: Array) -> None:
-        self._seeds = np.vstack([self._seeds, hits])
-
-    def survey(self) -> None:
+    def survey(self, known: Array | None) -> None:
         """Follow the gradient from the origin, then widen the scatter until the region is hit often enough."""
-        d = self.g.dimension
-        with contextlib.suppress(BudgetExhausted), self.g.evaluator.budget(min(60 * (d + 2), self.g.remaining / 6)):
-            self._start_finder()
+        d, atlas = self.g.dimension, self.atlas
+        atlas.start()
+        if known is not None and len(known):
+            leads = known[self.rng.permutation(len(known))[: 2 * _LEADS]]
+            atlas.suggest(leads[self.pool.inside(leads)])
         if d > 5:  # In many dimensions a region can also lie inside the shell that holds nearly all samples.
             self.scatter(max(0.4, 1 - 2.2 / math.sqrt(d)), 40)
-        for scale in _LADDER:
-            self.scatter(scale, 100)
-            if len(self.pool.hits) >= 8 or (
-                self.anchors and len(self.pool.hits) and scale > self.anchors[0].beta / 1.7
-            ):
+        for scale in () if atlas.wide and atlas.anchors else _LADDER:
+            self.scatter(scale, _RUNG)
+            hits = len(self.pool.hits)
+            if hits >= _ENOUGH_HITS or (hits and atlas.anchors and scale > atlas.anchors[0].beta / 1.7):
                 break
 
-    def _start_finder(self) -> None:
-        try:
-            surface = Surface(self.g)
-        except (BudgetExhausted, ModelError) as error:
-            if error.code != "undefined-output":
-                raise
-            return
-        except AnalysisError:
-            return
-        self._origin_inside = (surface.sign < 0) != self.pool.complement
-        if not self._origin_inside:
-            self.finder = Finder(surface, "abdo-rackwitz", int(self.rng.integers(2**32)), iterations=16)
-            self.finder.first()
+    def second_look(self, probability: float) -> bool:
+        """Scatter again, at the spreads that best show any region likely enough to matter. True if one is new."""
+        if self.crowded:
+            return False
+        d, atlas = self.g.dimension, self.atlas
+        radius = relevant_radius(float(-ndtri(np.clip(probability or 1e-9, 1e-300, 0.5))))
+        size = 80 if probability > 0.01 else 150 if d < 3 else _LOOK_SIZE
+        for deviations, least in _LOOKS:
+            self.scatter(max(least, radius / deviations), size)
+        if not atlas.wide:  # Those suit half-spaces, and this one islands.
+            repeats = min(3, max(1, d - 1)) if d <= _ISLANDS_UP_TO else 1
+            self.scatter(max(1.3, (radius + 0.3) / math.sqrt(d + 0.5)), size * repeats)
+        found = self.resolve(first=False)
+        return self._sweep() or found
 
-    def second_look(self, probability: float) -> None:
-        """Scatter again, now at the spread that best shows any region likely enough to matter."""
-        radius = relevant_radius(float(-ndtri(np.clip(probability, 1e-300, 0.5))))
-        d = self.g.dimension
-        size = 80 if probability > 0.01 else 150 if d < 3 else 250
-        self.scatter(max(1.3, radius / 2.7), size)
-        self.scatter(max(1.7, radius / 1.8), size)
-        # Those suit half-spaces. An island is a smaller target with each input, and beyond a dozen is out of reach.
-        self.scatter(max(1.3, (radius + 0.3) / math.sqrt(d + 0.5)), size * (min(3, max(1, d - 1)) if d <= 12 else 1))
+    def _sweep(self) -> bool:
+        """Scatter short of the known modes, until that shows no other. True if it showed any."""
+        atlas, before = self.atlas, len(self.atlas.anchors)
+        while len(atlas.relevant) >= _SEVERAL and not (atlas.continuum or self.crowded or self.cut_short):
+            count = len(atlas.relevant)
+            spread = max(_LOOKS[-1][1], relevant_radius(atlas.anchors[0].beta) / _LOOKS[-1][0])
+            u = short_of_planes(atlas.anchors, self._spread(spread, _LOOK_SIZE), _SWEEP_GAP)
+            atlas.suggest(u[self.pool.inside(u)])
+            self.resolve(first=False, by_tangents=True)
+            if len(atlas.relevant) <= count:
+                break
+        return len(atlas.anchors) > before
 
-    def resolve(self, first: bool) -> int:
-        """Trace the hits that no known point explains to points of their own. Returns how many are new."""
-        before = len(self.anchors)
-        if self._origin_inside:
-            return 0
-        with contextlib.suppress(BudgetExhausted), self.g.evaluator.budget(self.g.remaining / 4):
-            self._by_gradients(first)
+    def resolve(self, first: bool, by_tangents: bool = False) -> bool:
+        """Trace the hits that no known mode explains to modes of their own. True if any is new."""
+        atlas, before = self.atlas, len(self.atlas.anchors)
+        if atlas.surrounds_origin or self.crowded:
+            return False
+        if not (atlas.wide or by_tangents):
+            with contextlib.suppress(BudgetExhausted), self.g.evaluator.budget(self.g.remaining / 4):
+                atlas.search_widely(first)
         try:
             with self.g.evaluator.budget(self.g.remaining / 3):
-                self._without_gradients()
+                if (atlas.wide or by_tangents) and atlas.finder:
+                    while atlas.trace_by_tangents(_MANY_MODES) and not self.crowded:
+                        self._judge_crowd()
+                else:
+                    atlas.trace_without_gradients()
         except BudgetExhausted:
             self.cut_short = True
-        return len(self.anchors) - before
+        return len(atlas.anchors) > before
 
-    def _by_gradients(self, first: bool) -> None:
-        finder = self.finder
-        assert finder is not None
-        for u, margins in self._probes:
-            finder.add_probes(u, finder.surface.sign * margins)
-        self._probes = []
-        if first and len(np.unique(finder.values)) > 10:
-            finder.everywhere(most=500, patience=2, most_idle=8)
-            self.suggest(finder.probes[finder.surface.is_beyond(finder.values)])
-        elif finder.points and not self.continuum and self.g.dimension <= 20:
-            finder.search(finder.choose_starts(safe_only=True))
+    def _judge_crowd(self) -> None:
+        """Compare what the modes so far account for with a rough estimate of the whole."""
+        anchors = self.atlas.anchors
+        if len(anchors) < _MANY_MODES or self.atlas.continuum:
+            return
+        self.descend()
+        if self.descent:
+            modes = self.descent.probability / np.mean(ndtr(-np.array([point.beta for point in anchors])))
+            self.crowded = modes * 2 * self.g.dimension > levels.cost(self.descent.probability, _USUAL_COV) / 2
 
-    def _unexplained(self, u: Array, slack: float) -> Array:
-        return plane_gaps(self.anchors, u) > slack
+    def descend(self) -> None:
+        """Subset sampling follows the output itself downhill: a second way to the region, and a rough estimate."""
+        if self._descended or self.g.remaining < _DESCENT_NEEDS:
+            return
+        self._descended = True
+        try:
+            with self.g.evaluator.budget(min(self.g.remaining / 3, _DESCENT_CALLS)):
+                self.descent = levels.descend(self.g, self.rng, _CHAINS, _LENGTH, self.pool.complement)
+        except ModelError:
+            raise
+        except AnalysisError:
+            return
+        self.atlas.suggest(self.descent.hits[:: max(1, len(self.descent.hits) // _LEADS)])
 
-    def _without_gradients(self) -> None:
-        inside, idle = self.pool.inside, 0
-        while idle < 2 and not self.continuum:
-            self._seeds = np.unique(self._seeds[self._unexplained(self._seeds, 0.2)], axis=0)
-            if not len(self._seeds):
-                return
-            # Half are the nearest, and half are taken at random so that one region cannot crowd out the others.
-            order = np.argsort(norms(self._seeds))
-            order[_SEEDS_AT_ONCE // 2 :] = self.rng.permutation(order[_SEEDS_AT_ONCE // 2 :])
-            chosen, self._seeds = np.split(self._seeds[order], [_SEEDS_AT_ONCE if self.anchors else 2])
-            edges = bisect(inside, chosen, 6)
-            idle += 1
-            for edge in edges[np.argsort(norms(edges))]:
-                if not self.continuum and self._unexplained(edge[None], 0.4)[0] and not self._faces_anchor(edge):
-                    idle *= not self._trace(edge)
+    def reconsider(self) -> None:
+        """A proposal has proved poor: look where its heaviest samples lie."""
+        self.descend()
+        self.atlas.suggest(self.pool.hits[np.argsort(-self.pool.shares)[:_ENOUGH_HITS]])
+        self.resolve(first=False)
+        self._sweep()
 
-    def _faces_anchor(self, edge: Array) -> bool:
-        """Whether stepping back along a known normal leaves the region, so that the edge is that point's flank."""
-        anchors = sorted(self.anchors, key=lambda p: p.beta - edge @ p.alpha)[:2]
-        if not anchors:
-            return False
-        within = edge * (1 + 0.2 / max(anchors[0].beta, 1.0))
-        tests = self.pool.inside(np.array([within, *(within - 0.6 * p.alpha for p in anchors if edge @ p.alpha > 0)]))
-        return bool(tests[0] and not tests.all())
-
-    def _trace(self, edge: Array) -> bool:
-        """Find the most probable point near an edge. Returns whether it is new and likely enough to matter."""
-        known = self.anchors
-        start = pull_in(self.pool.inside, edge) if self.g.dimension > 2 else edge
-        finder = self.finder
-        if finder and finder.points and len(finder.points) >= len(self.crept):
-            finder.search([start])
-        if self._unexplained(start[None], 0.4)[0] and len(self.anchors) == len(known):
-            u = creep(self.pool.inside, start, self.rng)
-            self._ring += bool(norms(edge) - norms(u) < 0.05 and np.count_nonzero(u) > 2)
-            if self._unexplained(u[None], 0.2)[0]:
-                self.crept.append(Point(u, unit(u), 0.0, kink=True))
-        new = [point for point in self.anchors if not any(point is old for old in known)]
-        return any(point.beta < relevant_radius(self.anchors[0].beta) + 1 for point in new)
+    def describe(self) -> str:
+        anchors = self.atlas.anchors
+        betas = ", ".join(f"{point.beta:.2f}" for point in anchors[:6]) + ", ..." * (len(anchors) > 6)
+        found = f"{len(anchors)} most probable point(s), at distance {betas}"
+        if self.atlas.continuum or not anchors:
+            found = "a region with no isolated design point"
+        return f"Searches and samples with up to {self.widest:.2g} times the spread found {found}."

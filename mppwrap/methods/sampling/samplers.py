@@ -1,5 +1,6 @@
 """The two sources of Monte Carlo samples. Each block has its own seed, so any worker can draw any block."""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,7 +11,7 @@ from ...errors import InputError
 from ...model.base import Array
 from ...problem.inputs import Inputs
 from ...problem.marginal import Affine, Truncated
-from ...runtime import seeded
+from ...runtime import aside, seeded
 
 #: The inputs of some samples, and their points of standard space if they were drawn there.
 Block = tuple[Array, Array | None]
@@ -26,7 +27,8 @@ class OpenTurnsSampler:
     def draw(self, blocks: range, rows: int) -> Iterator[Block]:
         for block in blocks:
             with seeded(self.seed + block):
-                u = np.asarray(ot.DistFunc.rNormal(rows * self.inputs.dimension)).reshape(rows, -1)
+                normals = aside(functools.partial(ot.DistFunc.rNormal, rows * self.inputs.dimension))
+            u = np.asarray(normals).reshape(rows, -1)
             yield self.inputs.to_physical(u), u
 
 
@@ -52,6 +54,8 @@ class NumpySampler:
         self.inputs = inputs
         self.seed = seed
         advice = "Use the default sampler, openturns."
+        if inputs.special:
+            raise InputError(f"the numpy sampler does not cover {inputs.special}. {advice}")
         for link in inputs.dependence.links:
             if not link.gaussian:
                 raise InputError(f"the numpy sampler covers only the Gaussian copula, not that of {link}. {advice}")

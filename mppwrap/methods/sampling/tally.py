@@ -54,6 +54,7 @@ class Tally:
     def __init__(self, scheme: Scheme) -> None:
         #: For each mark: the failures of each limit, and last the outputs that are NaN.
         self.counts = np.zeros((len(scheme.marks), len(scheme.limits) + 1), dtype=np.int64)
+        self.size = 0
         self.below = np.zeros(len(scheme.levels), dtype=np.int64)
         self.powers = np.zeros(5)
         self.extremes = math.inf, -math.inf
@@ -62,6 +63,7 @@ class Tally:
 
     def add(self, scheme: Scheme, start: int, y: Array) -> None:
         """Count the outputs of the samples numbered from `start`."""
+        self.size += len(y)
         counts = _counts(scheme, y)
         self.counts[scheme.marks >= start + len(y)] += counts
         for i in np.flatnonzero((scheme.marks > start) & (scheme.marks < start + len(y))):
@@ -97,6 +99,7 @@ class Tally:
     def merge(self, other: "Tally") -> None:
         for log, later in zip(self.logs, other.logs, strict=True):
             log.merge(later)
+        self.size += other.size
         self.counts += other.counts
         self.below += other.below
         with np.errstate(all="ignore"):
