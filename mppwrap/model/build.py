@@ -23,7 +23,9 @@ def as_model(
     kind: str,
     solver: Solver | None = None,
     gradient: Any = None,
+    observed: bool = False,
 ) -> Model:
+    """If there is an observation, it may be the only reader of the solver."""
     if solver is not None and not isinstance(solver, Solver):
         raise InputError(f"outputs must be a Solver, such as Solver(run, outputs=['gain']), not {solver!r:.60}")
     if not isinstance(model, System):
@@ -39,7 +41,7 @@ def as_model(
             for name, mode in given.items()
         }
         built = SystemModel(model, share_runs(modes), low_fails=kind == "below")
-    if solver is not None and solver.model not in built.parts():
+    if solver is not None and not observed and solver.model not in built.parts():
         raise InputError(f"the model uses none of the solver's outputs, which are {', '.join(solver.names)}")
     dear = {names[0]: part.gradient is not None for part, names in built.parts().items() if not part.free}
     if any(dear.values()) and not all(dear.values()):

@@ -35,7 +35,7 @@ def load_model(
     solver = None
     if file.solver is not None:
         with document.at("solver"):
-            solver = _solver(file.solver, folder)
+            solver = make_solver(file.solver, folder)
             Solved(Formula("0"), solver).used_names(names, constants, arrays)
             check_gradients(solver.model, names, constants, arrays)
     with document.at("expressions"):
@@ -74,12 +74,12 @@ def load_model(
     if file.expressions and not any(source.formula for source in sources):
         raise document.error(("expressions",), "only a formula can use expressions")
     members = model.all_modes().values() if isinstance(model, System) else [model]
-    if solver is not None and not any(isinstance(member, Solved) for member in members):
+    if solver is not None and not file.observation and not any(isinstance(member, Solved) for member in members):
         raise document.error(("solver",), f"the model uses none of the outputs, which are {', '.join(solver.names)}")
     return model
 
 
-def _solver(source: schema.Solver, folder: Path) -> Solver:
+def make_solver(source: schema.Solver, folder: Path) -> Solver:
     if len(source.model_fields_set & {"python", "command", "formula"}) != 1 or source.formula is not None:
         raise InputError("give exactly one of python, command")
     _check_kind(source)

@@ -109,4 +109,5 @@ class StudyFile(Table):
     model: Model
     failure: Failure
     analysis: Analysis = Analysis()
+    observation: list[dict[str, Any]] = []
     reference: list[Reference] = []
