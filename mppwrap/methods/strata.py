@@ -14,6 +14,7 @@ import numpy as np
 from ..errors import AnalysisError, BudgetExhausted, ModelError
 from ..model.base import Array
 from ..problem.inputs import Inputs
+from ..problem.stratum import Stratum
 from .limit_state import LimitState
 from .result import Notice, Result
 from .runner import Solver, judge_undefined
@@ -35,6 +36,8 @@ _LOOSEST_COV = 0.25
 _NEGLIGIBLE = 0.2
 #: The share of the budget for sizing combinations up, and the most calls of a dear model.
 _SCREEN_SHARE, _SCREEN_FEW = 0.3, 300
+#: A part less likely than this is too thin a slab for a point of the whole to lie in it.
+_RESOLVED = 1e-12
 _REFINEMENTS = 4
 _SEARCH_CALLS = 3000
 
@@ -112,6 +115,13 @@ def _exact(listing: Listing, rows: Array, failing: bool) -> Solved:
 def _within(task: _Task, inputs: Inputs) -> LimitState:
     g = task.g.over(inputs)
     g.noisy = task.g.noisy
+    # The check for noise repeats a point of the whole, which must then give the very same inputs.
+    laws = task.g.inputs.splits.values()
+    if (observer := task.g.observer) and not isinstance(inputs, Stratum):
+        g.observer = observer
+    elif observer and isinstance(inputs, Stratum) and not inputs.dependence.links:
+        fine = all(law.single.all() for law in laws) and inputs.least_weight > _RESOLVED
+        g.observer = (lambda u, y: observer(inputs.to_whole(u), y)) if fine else None
     return g
 
 
@@ -126,7 +136,9 @@ def _solve_group(task: _Task, group: Group, total: float, cov: float) -> Solved:
         raise
     except AnalysisError as error:
         advice = " Raise max_calls." * isinstance(error, BudgetExhausted)
-        result = Result(warnings=(Notice(error.code if error.code != "no-failures" else "imprecise", f"{error}{advice}"),))
+        result = Result(
+            warnings=(Notice(error.code if error.code != "no-failures" else "imprecise", f"{error}{advice}"),)
+        )
     if g.evaluator.model.on_error != "stop":
         task.g.undefined = task.g.undefined or g.undefined
     elif result.pf is not None:

@@ -20,6 +20,7 @@ from .dependence import Link, make_links, matrix_entries
 from .inputs import Inputs, element_names
 from .limit import Limit, make_limits
 from .marginal import Marginal
+from .observation import Observation, make_observations
 from .variable import Variable, as_variable
 
 MAX_VARIABLES = 5000
@@ -42,6 +43,8 @@ class Problem:
     outputs: a `Solver`, whose named outputs the formulas, expressions and modes may use.
     gradient: for a function or command, a function that takes inputs as a model does and returns the derivatives by
         variable, as a mapping or a list. For a system, each mode's name mapped to one.
+    observations: what is known of the structure, each like `{"formula": "R", "above": 250}` or
+        `{"formula": "R", "value": 280, "std": 15}`. Pf is then the probability given all of them.
     title: the heading of the report.
 
     >>> mw.Problem("R - S", {"R": mw.lognormal(mean=300, cov=0.1), "S": mw.gumbel(mean=150, std=30)}, below=0)
@@ -65,6 +68,7 @@ class Problem:
         title: str = "",
         outputs: Solver | None = None,
         gradient: Callable[..., Any] | Mapping[str, Callable[..., Any]] | None = None,
+        observations: Sequence[Mapping[str, Any]] = (),
     ) -> None:
         if isinstance(model, ot.RandomVector | ot.RandomVectorImplementation):
             if any(argument is not None for argument in (variables, below, above, outside)):
@@ -92,9 +96,12 @@ class Problem:
         self.links: list[Link] = [
             link for names, given in entries for link in make_links(names, given, list(self.variables))
         ]
-        self.model = as_model(model, expressions, vectorized, self.limits[0].kind, outputs, gradient)
         columns, arrays = scalar_names(self.variables)
+        self.observations = make_observations(observations, expressions, outputs, columns, list(self.constants), arrays)
+        observed = any(isinstance(one.model, Solved) for one in self.observations)
+        self.model = as_model(model, expressions, vectorized, self.limits[0].kind, outputs, gradient, observed)
         used = self.model.used_names(columns, list(self.constants), arrays)
+        used = used.union(*(one.reads(columns, list(self.constants), arrays) for one in self.observations))
         check_gradients(self.model, columns, list(self.constants), arrays)
         _check_conditions(self.model, self.limits)
         used = used | {name for name, elements in arrays.items() if not used.isdisjoint(elements)}
@@ -116,11 +123,14 @@ class Problem:
         limits: Sequence[Limit] = (),
         model: Model | None = None,
         variables: Mapping[str, Variable] | None = None,
+        observations: Sequence[Observation] | None = None,
     ) -> "Problem":
-        """A copy with other limits, another model, or some variables replaced."""
+        """A copy with other limits or observations, another model, or some variables replaced or added."""
         other = copy.copy(self)
         other.limits = tuple(limits) or self.limits
         other.model = model or self.model
+        if observations is not None:
+            other.observations = tuple(observations)
         if variables:
             other._declared = {**self._declared, **variables}
             other._moved = {key: value for key, value in self._moved.items() if key[0] not in variables}

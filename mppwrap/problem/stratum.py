@@ -20,6 +20,7 @@ class Stratum(Inputs):
         vars(self).update(vars(whole))
         self.whole, self.columns, self.parts = whole, list(columns), parts
         self.splits, self.jumps = {}, ()
+        self.least_weight = float(weights.min())
         self._axes = np.searchsorted(whole.dependence.axes, self.columns).tolist()
         fixed = {
             axis

@@ -340,35 +340,6 @@ def make_bounds(truncate: Any) -> tuple[float, float] | None:
     return lower, upper
 
 
-def _constructor(name: str) -> Callable[..., Variable]:
-    def construct(*positional: Any, **parameters: Any) -> Variable:
-        if positional:
-            raise InputError(f"name the parameters, as in {construct.__name__}(mean=..., std=...)")
-        return distribution(name, **parameters)
-
-    family = FAMILIES[name]
-    construct.__name__ = construct.__qualname__ = name.replace("-", "_")
-    construct.__doc__ = (
-        f"A {name} variable, by mean and std, mean and cov, or {' and '.join(family.native)}. "
-        f"It also takes {', '.join([*family.shared, 'quantile', *OTHER_KEYS])}."
-    )
-    return construct
-
-
-normal = _constructor("normal")
-lognormal = _constructor("lognormal")
-uniform = _constructor("uniform")
-gumbel = _constructor("gumbel")
-gumbel_min = _constructor("gumbel-min")
-weibull = _constructor("weibull")
-frechet = _constructor("frechet")
-gamma = _constructor("gamma")
-beta = _constructor("beta")
-exponential = _constructor("exponential")
-triangular = _constructor("triangular")
-student = _constructor("student")
-
-
 def as_variable(value: Any) -> Variable:
     """A variable from ours, an OpenTURNS or frozen SciPy distribution, or a number."""
     if isinstance(value, Variable):

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from mppwrap.errors import InputError
+from mppwrap.problem.constructors import gumbel, lognormal, normal, student, uniform, weibull
 from mppwrap.problem.problem import Problem
-from mppwrap.problem.variable import gumbel, lognormal, normal, student, uniform, weibull
 
 MIXED = {"A": gumbel(mean=10, std=3), "B": weibull(mean=5, std=2), "C": uniform(lower=0, upper=1)}
 

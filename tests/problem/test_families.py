@@ -11,7 +11,8 @@ from scipy import stats
 from scipy.special import ndtr
 
 from mppwrap.errors import InputError
-from mppwrap.problem.variable import as_variable, distribution, normal
+from mppwrap.problem.constructors import normal
+from mppwrap.problem.variable import as_variable, distribution
 
 NATIVE = {
     "normal": ({"mu": 3, "sigma": 2}, stats.norm(3, 2)),

@@ -5,8 +5,8 @@ import openturns as ot
 import pytest
 
 from mppwrap.errors import InputError
+from mppwrap.problem.constructors import normal
 from mppwrap.problem.problem import Problem
-from mppwrap.problem.variable import normal
 
 RS = {"R": normal(mean=5, std=1), "S": normal(mean=2, std=1)}
 

@@ -97,7 +97,9 @@ def _failures(one: Solved, rng: np.random.Generator) -> tuple[Array, Array] | No
     return u[kept], np.full(kept.sum(), one.pf / kept.sum())
 
 
-def _hits(failing: Sequence[tuple[Solved, tuple[Array, Array] | None]], pf: float, rng: np.random.Generator) -> Hits | None:
+def _hits(
+    failing: Sequence[tuple[Solved, tuple[Array, Array] | None]], pf: float, rng: np.random.Generator
+) -> Hits | None:
     found = [(one, *points) for one, points in failing if points]
     if sum(one.pf for one, _, _ in found) < (1 - _MINOR) * pf:
         return None
@@ -105,12 +107,16 @@ def _hits(failing: Sequence[tuple[Solved, tuple[Array, Array] | None]], pf: floa
     weights = np.concatenate([weights for _, _, weights in found])
     size = sum(max(len(points), one.result.hits.size if one.result.hits else 0) for one, points, _ in found)
     if u.size > _MOST_HIT_CELLS:
-        rows, counts = np.unique(rng.choice(len(u), _MOST_HIT_CELLS // u.shape[1], p=weights / weights.sum()), return_counts=True)
+        rows, counts = np.unique(
+            rng.choice(len(u), _MOST_HIT_CELLS // u.shape[1], p=weights / weights.sum()), return_counts=True
+        )
         u, weights = u[rows], counts
     return Hits(u, weights * pf / weights.sum(), size)
 
 
-def _shares(listing: Listing, failing: Sequence[tuple[Solved, tuple[Array, Array] | None]], pf: float) -> Iterator[Share]:
+def _shares(
+    listing: Listing, failing: Sequence[tuple[Solved, tuple[Array, Array] | None]], pf: float
+) -> Iterator[Share]:
     carried = np.zeros(len(listing.weights))
     for one, points in failing:
         rows = one.group.rows

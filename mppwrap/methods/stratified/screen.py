@@ -94,6 +94,8 @@ def make_groups(listing: Listing, rows: Array, betas: Array, most_alone: int) ->
         carriers = np.cumsum(guesses[ranked])[alone - 1 : -1] < _CARRIED * guesses.sum()
         bands = np.log(listing.weights[rows[rest]].max() / listing.weights[rows[rest]]) // np.log(_BAND)
         keys = 2 * bands + carriers
-        members += [pool[np.argsort(-betas[pool], kind="stable")] for pool in (rest[keys == key] for key in np.unique(keys))]
+        members += [
+            pool[np.argsort(-betas[pool], kind="stable")] for pool in (rest[keys == key] for key in np.unique(keys))
+        ]
     groups = [Group(rows[own], float(listing.weights[rows[own]].sum()), float(guesses[own].sum())) for own in members]
     return sorted(groups, key=lambda group: -group.guess)
