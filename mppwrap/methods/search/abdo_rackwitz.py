@@ -9,8 +9,8 @@ import numpy as np
 import openturns as ot
 
 from ...model.base import Array
-from .corner import find_corner
-from .local import SAME_BASIN, Attempt, Point, Stop, confirm_point, heads_for_known, horizon, run_solver
+from .corner import at_corner
+from .local import SAME_BASIN, Attempt, Point, Stop, heads_for_known, horizon, run_solver
 from .newton import MEMORY, newton_step
 from .rays import norms, unit
 from .surface import Surface
@@ -29,12 +29,9 @@ def abdo_rackwitz(surface: Surface, start: Array, known: Sequence[Point], iterat
         if len(walk.path) < iterations:
             walk.accelerate(iterations)
         converging = walk.outcome is not None and (walk.outcome.point or walk.outcome.known)
-        if not converging and walk.on_ridge():
-            corner = find_corner(surface, walk.path[-4:])
-            if corner is not None and any(norms(corner - point.u) < SAME_BASIN for point in known):
-                return Attempt(corner, known=True)
-            if corner is not None and (point := confirm_point(surface, corner)):
-                return Attempt(corner, point)
+        met = walk.pieces or (walk.path[-4:] if not converging and walk.on_ridge() else [])
+        if met and (corner := at_corner(surface, met, known)):
+            return corner
     return walk.outcome or Attempt(walk.here)
 
 
@@ -47,6 +44,8 @@ class _Walk:
         self.path: list[Array] = []
         self.feet: list[Array] = []
         self.outcome: Attempt | None = None
+        #: Points on both sides of a place where the output nears the limit and then levels off.
+        self.pieces: list[Array] = []
         self.slope = self.scale = 1.0
         self.reach = _LONGEST_STEP
         self.pause_at = self.next_ridge = 0
@@ -100,9 +99,10 @@ class _Walk:
         if abs(distance) < _ON_SURFACE + 4 * surface.noise and norms(
             u - (alpha @ u) * alpha
         ) < _ON_NORMAL + surface.blur(u):
-            # A jump makes the slope huge and the limit state seem near, though the output is far from the limit.
-            doubtful = surface.value(u) > 0.01 * surface.at_origin
-            if doubtful and not surface.beyond((u + (3 * distance + 1e-3 + 8 * surface.noise) * alpha)[None])[0]:
+            # A jump makes the limit state seem near, and so does a parallel mode in far smaller units.
+            across = u + (3 * abs(distance) + surface.resolution) * alpha
+            if not surface.is_beyond(np.array(surface.value(across))):
+                self.pieces = [u - (3 * abs(distance) + surface.resolution) * alpha, across]
                 self.end(Attempt(u))
             self.end(Attempt(u, Point(u + distance * alpha, alpha, self.slope, base=u)))
         if heads_for_known(surface, self.known, u, alpha, distance):

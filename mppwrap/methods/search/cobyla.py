@@ -1,18 +1,27 @@
 """One search for a design point without gradients."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 import openturns as ot
 
 from ...model.base import Array
+from ...runtime import one_at_a_time
 from .local import SAME_BASIN, Attempt, Point, Stop, confirm_point, horizon, run_solver
 from .rays import norms, unit
 from .surface import Surface
 
+T = TypeVar("T")
 #: With more inputs than this it runs out of calls, so it is no longer tried as a backup.
 COBYLA_UP_TO = 50
+
+
+def alone(surface: Surface, work: Callable[[], T]) -> T:
+    """Run work that uses Cobyla. A run that waits for a call holds one of OpenTURNS' threads, so two can hang."""
+    with one_at_a_time("cobyla"):
+        return surface.g.together([work])[0]
 
 
 def cobyla(surface: Surface, start: Array, known: Sequence[Point]) -> Attempt:

@@ -3,16 +3,33 @@
 Both OpenTURNS solvers assume one smooth surface. Here each piece gets its own tangent plane.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...model.base import Array
+from .local import SAME_BASIN, Attempt, Point, confirm_point
 from .rays import norms, oblique, unit
 from .surface import Surface
 
 _ITERATIONS = 8
+#: Moves in standard space: the iteration has settled below the first, and gone astray above the second.
+_SETTLED, _LONGEST_MOVE = 1e-4, 4.0
+#: Normals with a cosine above this belong to one piece.
+_SAME_PIECE = 0.9
 
 
-def find_corner(surface: Surface, visited: list[Array]) -> Array | None:
+def at_corner(surface: Surface, visited: list[Array], known: Sequence[Point]) -> Attempt | None:
+    """The end of a search that has met several pieces, if they have a corner that is a design point."""
+    corner = _find_corner(surface, visited)
+    if corner is None:
+        return None
+    if any(norms(corner - point.u) < SAME_BASIN for point in known if not point.rough):
+        return Attempt(corner, known=True)
+    return Attempt(corner, point) if (point := confirm_point(surface, corner)) else None
+
+
+def _find_corner(surface: Surface, visited: list[Array]) -> Array | None:
     """The nearest point beyond all the pieces seen at the `visited` points, if the iteration settles on one."""
     from scipy.optimize import nnls
 
@@ -27,22 +44,25 @@ def find_corner(surface: Surface, visited: list[Array]) -> Array | None:
             return None
         before, u = u, normals.T @ weights / (1 - offsets @ weights)
         move = float(norms(u - before))
-        if move > 4:
+        if move > _LONGEST_MOVE:
             return None
-        if move < 1e-4 + surface.noise and surface.value(u) <= 1e-4 * norms(surface.gradient(visited[-1])):
+        steepest = max(float(norms(surface.gradient(v))) for v in visited)
+        if move < _SETTLED + surface.noise and surface.value(u) <= _SETTLED * steepest:
             return u
         reach = min(0.1, max(1e-3, 3 * surface.step, move / 4))
         # The nudge breaks any tie between pieces, which would hide them all from the gradient.
         nudged = u + reach / 10 * oblique(len(u))
-        if surface.value(u) > 0 and (normals @ -unit(surface.gradient(nudged))).max() < 0.9:
+        if surface.value(u) > 0 and (normals @ -unit(surface.gradient(nudged))).max() < _SAME_PIECE:
             visited = [*visited, nudged]
             continue
         # Step to the safe side of each active piece alone, where that piece is the one that the model shows.
         active = normals[weights > 0]
         sides = np.linalg.lstsq(active, 1 - 2 * np.eye(len(active)), rcond=None)[0].T
-        visited = [nudged] * (surface.value(u) > 0) + list(
-            u + reach * sides / np.maximum(1, norms(sides) / 10)[:, None]
-        )
+        fresh = [nudged] * (surface.value(u) > 0) + list(u + reach * sides / np.maximum(1, norms(sides) / 10)[:, None])
+        # A piece in small units shows only where all the others fail, so its old plane serves until it is seen again.
+        seen = _planes(surface, fresh)[0]
+        hidden = [v for v in visited if (seen @ -unit(surface.gradient(v)) < _SAME_PIECE).all()]
+        visited = [*hidden, *fresh]
     return None
 
 

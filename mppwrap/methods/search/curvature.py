@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.base import Array
-from .rays import norms, unit
+from .rays import norms, oblique, unit
 from .surface import Surface
 
 #: Up to this many inputs the whole Hessian costs no more than a few gradients.
@@ -55,7 +55,7 @@ def _by_krylov(surface: Surface, u: Array, alpha: Array, slope: float, step: flo
     """The extreme curvatures from a few gradients, so that the cost grows only linearly with the inputs."""
     basis = [alpha]
     products: list[Array] = []
-    vector = np.random.default_rng(0).standard_normal(len(u))
+    vector = np.random.default_rng(0).standard_normal(len(u)) + oblique(len(u))
     floor = 1e-4 + 3 * surface.noise * np.sqrt(len(u)) / (surface.step * step) * surface.noisy
     complete = False
     for _ in range(_KRYLOV_STEPS):

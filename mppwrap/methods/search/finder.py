@@ -11,7 +11,8 @@ from ...errors import BudgetExhausted
 from ...model.base import Array
 from ...problem.marginal import FARTHEST
 from .abdo_rackwitz import abdo_rackwitz
-from .cobyla import COBYLA_UP_TO, cobyla
+from .cobyla import COBYLA_UP_TO, alone, cobyla
+from .corner import at_corner
 from .curvature import measure_curvature
 from .inside import from_inside
 from .local import MANY_INPUTS, Attempt, Point
@@ -91,10 +92,9 @@ class Finder:
         self.searches += len(starts)
         for start, attempt in sorted(zip(starts, attempts, strict=True), key=lambda pair: pair[1].point is None):
             if attempt.stalled and self._wants_cobyla(attempt):
-                # Two runs of Cobyla that overlap corrupt each other and hang, so these go one at a time.
                 begin = attempt.end if norms(attempt.end) < 10 else start
                 before = self.surface.g.calls
-                (attempt,) = together([functools.partial(cobyla, self.surface, begin, self.points)])
+                attempt = alone(self.surface, functools.partial(cobyla, self.surface, begin, self.points))
                 self._wasted += (self.surface.g.calls - before) * (attempt.point is None)
             if attempt.point is not None:
                 self._accept(attempt.point, escapes)
@@ -110,6 +110,9 @@ class Finder:
                 if not attempt.stalled:
                     return attempt
                 start = attempt.end
+                nearest = not self.points or norms(start) < relevant_radius(self.points[0].beta)
+                if nearest and (corner := at_corner(surface, [start], self.points)):
+                    return corner
         if many and norms(start) > surface.horizon:
             # A probe among many inputs lies far out, so the search begins on its tangent plane.
             slopes = surface.gradient(start)

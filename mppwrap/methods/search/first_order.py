@@ -1,5 +1,6 @@
 """The first-order probability, from a run of OpenTURNS' FORM that starts where the global search ended."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +12,7 @@ from scipy.special import ndtr
 from ...errors import BudgetExhausted
 from ...model.base import Array
 from ..limit_state import standard_event
-from .cobyla import COBYLA_UP_TO
+from .cobyla import COBYLA_UP_TO, alone
 from .local import SAME_BASIN, Point, Stop
 from .rays import norms
 from .surface import Surface
@@ -45,7 +46,8 @@ def first_order(surface: Surface, point: Point, solver: str) -> FirstOrder:
         names = {"abdo-rackwitz": ["AbdoRackwitz"], "cobyla": ["Cobyla"]}.get(solver)
         try:
             for name in names or ["AbdoRackwitz", "Cobyla"][: 1 + (surface.dimension <= COBYLA_UP_TO)]:
-                (found,) = surface.g.together([lambda name=name: _run(surface, point, name)])  # type: ignore[misc]
+                run = functools.partial(_run, surface, point, name)
+                found = alone(surface, run) if name == "Cobyla" else surface.g.together([run])[0]
                 if found and found.pf > 0:
                     return found
                 if found:
