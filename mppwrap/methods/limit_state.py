@@ -197,7 +197,8 @@ class LimitState:
     def show(self, u: Array) -> str:
         """A point in physical units, by the variables that are farthest from their medians."""
         x = self.inputs.to_physical(u[None])[0]
-        return show_point({self.inputs.names[i]: float(f"{x[i]:.4g}") for i in sorted(np.argsort(-np.abs(u))[:6])})
+        farthest = np.argsort(-np.abs(self.inputs.scores(u[None])[0]))[:6]
+        return show_point({self.inputs.names[i]: float(f"{x[i]:.4g}") for i in sorted(farthest)})
 
     def evaluated(self, most: int = 500) -> tuple[tuple[float, float, float], ...]:
         rows = np.vstack([np.empty((0, 3)), *self._evaluated])

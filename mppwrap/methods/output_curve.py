@@ -39,6 +39,8 @@ class MppCurve:
 
 def sweep_levels(problem: Problem, levels: Sequence[float], settings: Settings) -> MppCurve:
     """Each level starts from its neighbour's design points. The sweep goes both ways, so no branch is dropped."""
+    if problem.inputs.jumps or problem.inputs.splits:
+        return MppCurve((), (), (), (), 0)
     finders: dict[float, Finder] = {}
     ordered = sorted(levels)
     with Evaluator(problem.bound_model(), settings.resources, "distribution") as evaluator, quiet():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ...errors import AnalysisError, BudgetExhausted, InputError, finite, suggest
+from ...errors import AnalysisError, BudgetExhausted
 from ...model.base import Array
 from ...problem.inputs import Inputs
 from ...problem.marginal import FARTHEST
@@ -40,17 +40,7 @@ class Claim:
 
 def start_point(inputs: Inputs, settings: Settings) -> Array | None:
     """The user's starting point in standard space. A variable that is not named starts at its median."""
-    if not settings.start:
-        return None
-    z = np.zeros(inputs.dimension)
-    for name, value in settings.start.items():
-        if name not in inputs.names:
-            raise InputError(f"start: '{name}' is not a random variable. {suggest(str(name), inputs.names)}")
-        i = inputs.names.index(name)
-        z[i] = inputs.marginals[i].to_normal(np.array([finite(value, f"start: {name}")]))[0]
-        if not np.isfinite(z[i]):
-            raise InputError(f"start: {name} = {value} is outside the range of its distribution")
-    return inputs.dependence.from_scores(z[None])[0]
+    return inputs.start(settings.start) if settings.start else None
 
 
 def describe(*finders: Finder) -> tuple[DesignPoint, ...]:

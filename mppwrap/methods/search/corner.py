@@ -58,11 +58,8 @@ def _find_corner(surface: Surface, visited: list[Array]) -> Array | None:
         # Step to the safe side of each active piece alone, where that piece is the one that the model shows.
         active = normals[weights > 0]
         sides = np.linalg.lstsq(active, 1 - 2 * np.eye(len(active)), rcond=None)[0].T
-        fresh = [nudged] * (surface.value(u) > 0) + list(u + reach * sides / np.maximum(1, norms(sides) / 10)[:, None])
-        # A piece in small units shows only where all the others fail, so its old plane serves until it is seen again.
-        seen = _planes(surface, fresh)[0]
-        hidden = [v for v in visited if (seen @ -unit(surface.gradient(v)) < _SAME_PIECE).all()]
-        visited = [*hidden, *fresh]
+        around = u + reach * sides / np.maximum(1, norms(sides) / 10)[:, None]
+        visited = [nudged] * (surface.value(u) > 0) + list(around)
     return None
 
 
