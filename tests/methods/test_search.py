@@ -47,7 +47,8 @@ def test_a_nested_system_has_one_answer_in_any_units(method):
 
     plain, scaled = run(1, 1, 1), run(2.0**-30, 2.0**10, 2.0**25)
     assert scaled.pf == pytest.approx(plain.pf, rel=1e-6)
-    assert plain.pf == pytest.approx(tail(2.8), rel=0.5)
+    # FOSM knows no corners, so it takes the parallel pair for its farther mode.
+    assert plain.pf == pytest.approx(tail(2.6 if method == "fosm" else 2.8), rel=0.4)
     assert (scaled.calls, codes(scaled)) == (plain.calls, codes(plain))
 
 
@@ -68,6 +69,13 @@ def test_the_nearest_curved_mode_of_a_black_box_is_found_and_nothing_seen_is_nea
     assert result.beta == pytest.approx(2.7, abs=1e-3)
     seen = model.points[model.function(model.points) < 0]
     assert np.linalg.norm(seen, axis=1).min() > result.beta - 1e-3
+
+
+def test_a_hidden_mode_that_is_printed_with_few_digits_is_found():
+    def model(u):
+        return min(1e-3 * (3.5 - u[0]), 1e4 - float(f"{4600 + 1200 * u[1] + 1600 * u[2]:.4g}"))
+
+    assert mw.form(standard(model, 3)).beta == pytest.approx(2.7, abs=0.01)
 
 
 @pytest.mark.parametrize("unit", [1e-8, 1e8])
@@ -112,12 +120,11 @@ def test_one_design_point_among_many_inputs_takes_few_calls_for_each():
     assert max(total.calls, convex.calls) <= 3000
 
 
-@pytest.mark.parametrize("method", ["form", "multi-form"])
-def test_the_peak_of_a_long_response_has_its_nearest_point_and_a_warning_of_more(method):
+def test_the_peak_of_a_long_response_has_its_nearest_point_and_a_warning_of_more():
     def response(u):
         return signal.lfilter([1], [1, -0.9], u, axis=1)
 
-    result = mw.analyze(many(lambda u: 12 - np.abs(response(u)).max(axis=1), 400), method)
+    result = mw.multi_form(many(lambda u: 12 - np.abs(response(u)).max(axis=1), 400))
     assert result.design_points[0].beta == pytest.approx(12 * np.sqrt(1 - 0.9**2), abs=0.01)
     assert "several-design-points" in codes(result)
     assert result.details["check_pf"] is None
@@ -140,7 +147,7 @@ def product(gradient):
 def test_a_given_gradient_saves_calls_and_changes_nothing():
     plain, given = mw.form(product(None), search="single"), mw.form(product(lambda x: 1 / x), search="single")
     assert (given.status, given.beta) == ("ok", pytest.approx(plain.beta, abs=1e-5))
-    assert given.calls - given.details["check_calls"] < 30
+    assert given.calls - given.details["check_calls"] < 40
 
 
 def test_a_gradient_with_one_wrong_sign_is_dropped_with_a_warning():

@@ -213,12 +213,9 @@ class Finder:
                 return
             nearest = self.points[0]
             self.search([seen], inside=True)
-            if self.points[0] is nearest:
-                # The mode that fails there may be rounded more coarsely than the one that was measured.
-                noise = self.surface.noise
-                self.surface.calibrate(seen)
-                if self.surface.noise <= 10 * noise or not self.surface.noisy:
-                    return
+            # The mode that fails there may be rounded more coarsely than the one that was measured.
+            if self.points[0] is nearest and not self.surface.recalibrate(seen):
+                return
 
     def settle(self) -> None:
         """Make the first point the nearest that has been seen: by a search if one converges, or else roughly."""

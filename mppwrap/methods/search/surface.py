@@ -151,8 +151,6 @@ class Surface:
         for length in (0.02, 0.3, 2.0):
             if self._measure(at, direction, length):
                 break
-        if self.noisy:
-            self._gradients.clear()
         flat = self.gradient(at) == 0
         if flat.any() and not flat.all():
             # Those inputs are unused, idle here, or rounded too coarsely for the step.
@@ -164,6 +162,19 @@ class Surface:
                     self.noise = _MOST_NOISE
                 if self.noisy:
                     self._gradients.clear()
+
+    def recalibrate(self, beyond: Array) -> bool:
+        """Measure the noise outward from a point on the far side. Returns whether it is far coarser there."""
+        before = self.noise
+        # A line that is flat or crosses the limit state shows a jump, which is not noise.
+        for length in (0.02, 0.3):
+            if self.value(beyond + length * unit(beyond)) < 0 and self._measure(beyond, unit(beyond), length):
+                break
+        if not (self.noisy and 10 * before < self.noise < _MOST_NOISE / 5):
+            self.noise = before
+            return False
+        self._gradients.clear()
+        return True
 
     def _measure(self, at: Array, direction: Array, length: float, slope: float = 0.0) -> bool:
         """Fit a cubic along a short line; what is left over is noise. False if the line is too short to tell."""

@@ -161,7 +161,7 @@ def judge(pf: float, sides: list[Evidence], method: str) -> tuple[list[Notice], 
         factor(rough) > _TOLERATED_TOGETHER or max(factor(rough + error), factor(rough - error)) > _POSSIBLE
     ):
         guilty = {max(causes, key=causes.__getitem__)}
-    offered = rough if _stands(rough, error, sides, guilty) else None
+    offered = float(rough) if _stands(rough, error, sides, guilty) else None
     advice = _ADVICE if offered is None else f"In all, the checks point to a Pf of about {offered:.2g}. {_ADVICE}"
     notices = []
     if any(side.continuum for side in sides):
