@@ -41,7 +41,7 @@ def _few(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
         with open_lesson(g, settings, "few") as lesson:
             ending = pursue(lesson, rng, may_give_up=can_sample)
             if ending.how != "given up" or (ending.population and g.remaining < SAMPLING_NEEDS / 2):
-                return account(lesson, ending)
+                return account(lesson, ending, bound=True)
             told = Result(steps=tuple(narrate(lesson, ending)), checks=checks(lesson))
         settings.memory.unlearnable[key] = ending.why
         known = ending.known if len(ending.known) else None

@@ -29,6 +29,8 @@ from .spend import choose
 
 def decide(problem: Problem, settings: Settings) -> Result:
     """Settle whether to spend few calls or many, which may take a few to time a function. See `learns`."""
+    if known := settings.memory.spending.get(solver_key(problem.bound_model())):
+        return Result(spend=known[0], new_calls=0)
     return _with_calls(problem, settings, lambda g: Result(spend=choose(g, settings)[0]))
 
 

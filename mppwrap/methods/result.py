@@ -47,6 +47,16 @@ class Check:
     near: tuple[bool, ...]
 
 
+@dataclass(frozen=True)
+class Share:
+    """One value or part of a count, scenario or mixture: its probability, and its share of the failures."""
+
+    variable: str
+    part: str
+    probability: float
+    share: float
+
+
 @dataclass(frozen=True, eq=False)
 class Hits:
     """The samples that fell in the failure region or, with `complement`, outside it, as rows of standard space.
@@ -93,6 +103,8 @@ class Result:
     #: For `auto`: "few" or "many".
     spend: str | None = None
     checks: tuple[Check, ...] = field(default=(), repr=False)
+    #: For counts, scenarios and mixtures, what each part contributes.
+    shares: tuple[Share, ...] = field(default=(), repr=False)
     #: The `Hits` behind a sampling estimate, for the questions that reweight them. They are not stored.
     hits: Any = field(default=None, repr=False, compare=False, metadata={"stored": False})
 

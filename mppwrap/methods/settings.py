@@ -21,6 +21,8 @@ class Memory:
     spending: dict[Any, tuple[str, str]] = field(default_factory=dict)
     #: Why a solver cannot be learned.
     unlearnable: dict[Any, str] = field(default_factory=dict)
+    #: What is known of each solver's noise.
+    noise: dict[Any, Any] = field(default_factory=dict)
     #: A digest of what has been asked of the learners so far.
     history: str = ""
     #: The calls of earlier runs that the learners started from.

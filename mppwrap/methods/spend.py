@@ -7,7 +7,7 @@ from .limit_state import LimitState
 from .settings import Settings
 
 #: A function is dear if a point takes longer than this.
-_DEAR_SECONDS = 0.02
+DEAR_SECONDS = 0.02
 #: A function that takes arrays is timed on this many points at once, so that a fixed cost does not count in full.
 _TIMED_TOGETHER = 4
 #: The repeats with lower numbers look for noise.
@@ -35,8 +35,8 @@ def _choose(g: LimitState, settings: Settings) -> tuple[str, str]:
     if model.external:
         return "few", 'The model is a program, so it is learned from few calls; spend = "many" samples it instead.'
     if _timed(g) == "few":
-        return "few", f"A call takes over {1000 * _DEAR_SECONDS:g} ms, so the model is learned from few calls."
-    return "many", f'A call takes under {1000 * _DEAR_SECONDS:g} ms, so the model is sampled; spend = "few" learns it.'
+        return "few", f"A call takes over {1000 * DEAR_SECONDS:g} ms, so the model is learned from few calls."
+    return "many", f'A call takes under {1000 * DEAR_SECONDS:g} ms, so the model is sampled; spend = "few" learns it.'
 
 
 def _timed(g: LimitState) -> str:
@@ -51,8 +51,8 @@ def _timed(g: LimitState) -> str:
     x = g.inputs.to_physical(np.outer(np.arange(size) / size, np.ones(g.dimension)) / g.dimension**0.5)
     # One slow call may be the first, or a pause of the machine. One quick call settles it.
     for number in range(_FIRST_REPEAT, _FIRST_REPEAT + 2 - warm):
-        if (evaluator.seconds_per_call or 1.0) > _DEAR_SECONDS and evaluator.remaining > 2 * size:
+        if (evaluator.seconds_per_call or 1.0) > DEAR_SECONDS and evaluator.remaining > 2 * size:
             evaluator.repeat(x, number)
-    spend = "few" if (evaluator.seconds_per_call or 1.0) > _DEAR_SECONDS else "many"
+    spend = "few" if (evaluator.seconds_per_call or 1.0) > DEAR_SECONDS else "many"
     evaluator.remember(_NOTE, f"{spend} {evaluator.calls - before}".encode())
     return spend

@@ -20,4 +20,4 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
     """A failure region that no call lands in or near cannot be seen."""
     budget = g.remaining if settings.max_calls else max(_BUDGET, _BUDGET_EACH * g.dimension)
     with g.evaluator.budget(budget), open_lesson(g, settings, "surrogate") as lesson:
-        return account(lesson, pursue(lesson, rng, may_give_up=False))
+        return account(lesson, pursue(lesson, rng, may_give_up=False), bound=False)

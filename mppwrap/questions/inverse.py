@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import AnalysisError, InputError
 from ..methods.limit_state import LimitState
+from ..methods.result import Result
 from ..methods.search.finder import Finder
 from ..methods.search.rays import norms, unit
 from ..methods.search.surface import Surface
@@ -15,9 +16,10 @@ from ..model.evaluator import Evaluator
 from ..problem.limit import Limit
 from ..problem.problem import Problem
 from ..runtime import quiet
+from .account import Account
 from .keys import overlay, target_betas
 from .question import Asked, Question, Solve
-from .solution import Account, Solution, solve_and_check
+from .solution import Solution, settled, solve_and_check
 
 COMMAND = "find the threshold that has a given beta or Pf"
 KEYS = {
@@ -43,28 +45,37 @@ def find_threshold(problem: Problem, beta: float, settings: Settings) -> Solutio
     kind = problem.limits[0].kind
     account = Account(settings)
 
-    def threshold_for(aim: float) -> float:
-        now = account.settings()
-        with Evaluator(problem.bound_model(), now.resources, "inverse") as evaluator, quiet():
-            evaluator.ceiling = now.max_calls or math.inf
-            try:
-                # Measure margins from the median output, which keeps them free of the stated threshold.
-                median = float(
-                    LimitState(problem.inputs, Limit(0.0), evaluator)(np.zeros((1, problem.inputs.dimension)))[0]
-                )
-                downward = (kind == "below") == (aim >= 0)
-                g = LimitState(problem.inputs, Limit(median) if downward else Limit(None, median), evaluator)
-                reach = _lowest_on_sphere(Surface(g), abs(aim), now.search == "global")
-                if problem.on_error == "stop" and g.undefined and norms(g.undefined[0]) <= abs(aim) * 1.001:
-                    raise g.undefined_error()
-                return median + reach if downward else median - reach
-            finally:
-                account.calls += evaluator.calls
-                account.new_calls += evaluator.new_calls
+    def problem_at(threshold: float) -> Problem:
+        return problem.changed(limits=[Limit.of(kind, threshold)])
 
-    return solve_and_check(
-        "threshold", beta, threshold_for, lambda t: problem.changed(limits=[Limit.of(kind, t)]), account
-    )
+    def threshold_for(aim: float) -> float:
+        def solve() -> float:
+            return _first_order(*(account.for_free(problem) if account.learns(problem) else (problem, account)), aim)
+
+        if account.learns(problem):
+            account.sharpen(problem, batches=0)
+        return settled(solve, problem_at, account)
+
+    return solve_and_check("threshold", beta, threshold_for, problem_at, account)
+
+
+def _first_order(problem: Problem, account: Account, aim: float) -> float:
+    now, inputs = account.settings(), problem.inputs
+    with Evaluator(problem.bound_model(), now.resources, "inverse") as evaluator, quiet():
+        evaluator.ceiling = now.max_calls or math.inf
+        try:
+            # Measure margins from the median output, which keeps them free of the stated threshold.
+            median = float(
+                LimitState(inputs, Limit(0.0), evaluator, balanced=False)(np.zeros((1, inputs.dimension)))[0]
+            )
+            downward = (problem.limits[0].kind == "below") == (aim >= 0)
+            g = LimitState(inputs, Limit(median) if downward else Limit(None, median), evaluator, balanced=False)
+            reach = _lowest_on_sphere(Surface(g), abs(aim), now.search == "global")
+            if problem.on_error == "stop" and g.undefined and norms(g.undefined[0]) <= abs(aim) * 1.001:
+                raise g.undefined_error()
+            return median + reach if downward else median - reach
+        finally:
+            account.pay(Result(calls=evaluator.calls, new_calls=evaluator.new_calls))
 
 
 def _lowest_on_sphere(surface: Surface, radius: float, everywhere: bool) -> float:

@@ -8,11 +8,13 @@ from ..methods.result import Notice, Result, Threshold
 from ..methods.settings import Settings
 from ..model.system import System, SystemModel
 from ..problem.problem import Problem
+from .account import Account
 from .question import Asked, Question, Solve, best_result
-from .solution import Account
 
 #: What is wrong with a mode in these ways is wrong with the system.
 _SYSTEM_DOUBTS = ("evidence-conflict", "output-at-limit")
+#: On the learner, a mode is resolved no finer than one that holds this share of the failures.
+_NEGLIGIBLE = 0.4
 
 
 @dataclass(frozen=True)
@@ -62,15 +64,21 @@ def break_down(problem: Problem, whole: Result, settings: Settings) -> Breakdown
     account = Account(settings)
     modes, notices = {}, []
     try:
+        learns = whole.pf is not None and account.learns(problem)
+        negligible = _NEGLIGIBLE * (whole.pf or 0.0) if learns else 0.0
         for index, (name, mode) in enumerate(model.modes.items() if whole.pf is not None else ()):
             part = 1 / (len(model.modes) - index)
-            alone = account.run("auto", problem.changed(model=mode), part / 2, f"mode {name}")
+            # As a system of one it keeps the outputs of the others, and with them the same learner.
+            lone = SystemModel(System("series", {name: mode}), model.modes, model.low_fails) if learns else mode
+            alone = account.run("auto", problem.changed(model=lone), part / 2, f"mode {name}", negligible=negligible)
             joint = alone
             if model.system.kind == "parallel" and name in model.system.modes:
                 joint = whole
             elif not _fails_system(model.system, name):
                 both = SystemModel(System("parallel", {name: mode}, (model.system,)), model.modes, model.low_fails)
-                joint = account.run("auto", problem.changed(model=both), part, f"share of {name}")
+                joint = account.run(
+                    "auto", problem.changed(model=both), part, f"share of {name}", negligible=negligible
+                )
             share = min(1.0, joint.pf / whole.pf) if whole.pf and joint.pf is not None else None
             modes[name] = Mode(replace(alone, convergence=(), evaluated=()), share)
             notices += [Notice(w.code, f"Mode {name}: {w.message}") for w in alone.warnings if w.code != "no-failures"]

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..errors import InputError, finite, suggest
-from ..methods import registry
+from ..methods import learned, registry
 from ..methods.result import DesignPoint, Notice, Result, Threshold
+from ..methods.search.finder import relevant_radius
 from ..methods.settings import Settings
 from ..problem.dependence import Dependence
 from ..problem.marginal import Marginal
@@ -54,13 +55,35 @@ def prepare(asked: Asked) -> Solve[Sensitivity]:
     _check_quantiles(problem, characteristic)
 
     def solve(settings: Settings, results: Sequence[Result]) -> list[Sensitivity]:
-        forms = [r for r in results if r.method == "form"] or registry.run("form", problem, settings)
+        forms = [r for r in results if r.method == "form"] or _first_order(problem, settings, results)
         return [find_sensitivity(problem, form, characteristic) for form in forms]
 
     return solve
 
 
 QUESTION = Question("sensitivity", Sensitivity, prepare, KEYS)
+
+
+def _first_order(problem: Problem, settings: Settings, results: Sequence[Result]) -> list[Result]:
+    """FORM's results or, with few calls, the design points that `auto` finds on the learner."""
+    decision = learned.decide(problem, settings)
+    if not learned.learns(problem, settings):
+        found = registry.run("form", problem, settings)
+    else:
+        found = [replace(r, calls=0, new_calls=0) for r in results if r.method == "auto"]
+        found = [_at_design_point(result) for result in found or registry.run("auto", problem, settings)]
+    return [replace(found[0], calls=found[0].calls + decision.calls), *found[1:]]
+
+
+def _at_design_point(result: Result) -> Result:
+    if not result.design_points:
+        notice = Notice("no-design-point", "No design point was found, so there are no first-order figures.")
+        return replace(result, status="failed", beta=None, warnings=(*result.warnings, notice))
+    first, *others = result.design_points
+    if others and abs(others[0].beta) < relevant_radius(first.beta) - 0.5:
+        why = f"These figures are for the nearest of {len(others) + 1} design points, and leave the others out."
+        result = replace(result, status="warning", warnings=(*result.warnings, Notice("several-design-points", why)))
+    return replace(result, beta=first.beta)
 
 
 def _check_quantiles(problem: Problem, characteristic: Mapping[str, float]) -> None:
@@ -95,8 +118,9 @@ def _slope(problem: Problem, point: DesignPoint, scores: np.ndarray, i: int, mom
     """Beta changes as the design point's image in standard space moves along the normal."""
     inputs = problem.inputs
     name = inputs.names[i]
-    variable = problem.variables[name]
-    if math.isnan(variable.std):
+    variable = problem.variables[inputs.owners[i]]
+    tied = inputs.dimension < len(inputs.names) or any(name in law.parents for law in inputs.conditional.values())
+    if math.isnan(variable.std) or (inputs.special and (variable.field or tied)):
         return None
     betas = []
     for step in (_STEP * variable.std, -_STEP * variable.std):

@@ -12,9 +12,9 @@ from ..methods.result import Notice, Result, Threshold
 from ..methods.runner import finish
 from ..methods.settings import Settings
 from ..problem.problem import Problem
+from .account import Account
 from .keys import MAX_STEPS, check_parameter, check_range, listed, overlay
 from .question import Asked, Question, Solve
-from .solution import Account
 
 COMMAND = "compute beta over a range of a parameter"
 KEYS = {
@@ -22,9 +22,11 @@ KEYS = {
     "values": ("numbers", "the values of the parameter"),
     "between": ("range", "the ends of a range of values"),
     "steps": ("number", "how many values between LOW and HIGH (default 9)"),
-    "method": ("text", "default: form, and auto where form warns"),
+    "method": ("text", "default: auto with few calls; with many, form, and auto where form warns"),
 }
 _STEPS = 9
+#: The calls over the whole range that a learner starts with.
+_SURVEYED = 8
 
 
 @dataclass(frozen=True)
@@ -67,20 +69,27 @@ QUESTION = Question("sweeps", Sweep, prepare, KEYS, statuses=lambda s: [r.status
 def sweep_parameter(
     problem: Problem, parameter: str, values: Sequence[float], method: str | None, settings: Settings
 ) -> Sweep:
-    """For the problem's first limit. Without a method, FORM serves where it is trusted and `auto` elsewhere."""
+    """For the problem's first limit. Without a method, the learner serves, or else FORM where it is trusted."""
     account = Account(settings)
-    results = []
+    results, before, new_before = [], 0, 0
     for index, value in enumerate(values):
         changed, share = problem.with_parameter(parameter, value), 1 / (len(values) - index)
-        before, new_before, topic = account.calls, account.new_calls, f"{parameter} = {value:g}"
+        topic = f"{parameter} = {value:g}"
         try:
-            result = account.run(method or "form", changed, share, topic)
-            if method is None and faults_method(result.warnings):
+            learns = method in (None, "auto") and account.learns(problem)
+            if learns and not index and len(values) > 2:
+                spread = np.quantile(values, np.linspace(0, 1, _SURVEYED), method="nearest")
+                account.survey([problem.with_parameter(parameter, float(value)) for value in spread])
+            result = account.run("auto" if learns else method or "form", changed, share, topic)
+            if method is None and not learns and faults_method(result.warnings):
                 result = account.run("auto", changed, share, topic)
         except AnalysisError as error:
             result = finish(
                 Result(warnings=(Notice(error.code, str(error)),)), method or "form", changed, changed.limits[0]
             )
         calls, new_calls = account.calls - before, account.new_calls - new_before
-        results.append(replace(result, calls=calls, new_calls=new_calls, convergence=(), evaluated=()))
+        before, new_before = account.calls, account.new_calls
+        results.append(
+            replace(result, checks=(), hits=None, calls=calls, new_calls=new_calls, convergence=(), evaluated=())
+        )
     return Sweep(parameter, problem.limits[0].threshold, tuple(values), tuple(results))

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from ..methods.spend import DEAR_SECONDS
 from .plan import Plan
 
 #: Typical calls for one threshold in the benchmarks: a fixed number, and a number for each input.
-_FEW, _MANY, _SEARCH = (60, 6), (3000, 60), (300, 6)
+_FEW, _MANY, _SEARCH = (45, 4), (3000, 60), (300, 6)
 _TYPICAL = {
     "form": _SEARCH,
     "multi-form": _SEARCH,
@@ -18,7 +19,6 @@ _TYPICAL = {
     "directional": (50_000, 0),
     "subset": (100_000, 0),
 }
-_DEAR_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Cost:
 def estimate(plan: Plan, seconds_per_call: float) -> Cost:
     """The cost of the study's methods with an empty cache. Questions are not counted."""
     problem, settings = plan.problem, plan.settings
-    dear = not problem.model.free and (problem.model.external or seconds_per_call > _DEAR_SECONDS)
+    dear = not problem.model.free and (problem.model.external or seconds_per_call > DEAR_SECONDS)
     spend = settings.spend or ("few" if dear else "many")
     calls = {}
     for method in plan.methods:

@@ -5,20 +5,30 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from ..errors import AnalysisError
+from ..methods.codes import faults_method
+from ..methods.learned import stand_in
 from ..methods.mcs import simulate
 from ..methods.output_curve import sweep_levels
 from ..methods.sampling.tally import SampledOutput
 from ..methods.settings import Settings
 from ..model.evaluator import Evaluator, Resources
+from ..problem.limit import Limit
 from ..problem.problem import Problem
+from ..questions.account import Account
 from .record import Grid, Record
 
 _FREE_SAMPLES, _DEAR_SAMPLES = 200_000, 200
+#: The quantiles of a learned output at which real calls check it.
+_CONFIRMED_AT = (0.005, 0.995, 0.5)
 
 
 def add_distribution(record: Record, problem: Problem, settings: Settings) -> Record:
     """Add the MPP curve, and a sampled one if no `mcs` was run. Sampling also shows which levels to sweep."""
     output = record.sampled_output
+    if not problem.model.free and (found := _learned(problem, settings)):
+        problem, settings, note = found
+        record = replace(record, notes=(*record.notes, note))
     if problem.model.free:
         settings = replace(settings, max_calls=None, resources=replace(settings.resources, cache=None, executor=None))
     if output is None:
@@ -31,6 +41,32 @@ def add_distribution(record: Record, problem: Problem, settings: Settings) -> Re
         return replace(record, sampled_output=output)
     curve = sweep_levels(problem, _levels(output, record), replace(settings, solver="abdo-rackwitz"))
     return replace(record, sampled_output=output, mpp_curve=curve)
+
+
+def _learned(problem: Problem, settings: Settings) -> tuple[Problem, Settings, str] | None:
+    """With few calls: the learned model, once real calls have confirmed it in the body and in both tails."""
+    account = Account(settings)
+    try:
+        if not account.learns(problem):
+            return None
+        account.sharpen(problem, "distribution", batches=0)
+        u = np.random.default_rng(settings.seed).standard_normal((2000, problem.inputs.dimension))
+        for share in _CONFIRMED_AT:
+            if not account.learns(problem):
+                return None
+            values = account.for_free(problem)[0].bound_model()(problem.inputs.to_physical(u)).values
+            level = float(np.nanquantile(values, share))
+            limit = Limit(level) if share <= 0.5 else Limit(None, level)
+            result = account.run("auto", problem.changed(limits=[limit]), 1.0, "distribution", negligible=0.01)
+            if faults_method(result.warnings):
+                return None
+    except AnalysisError:
+        return None
+    note = (
+        f"The distribution of the output is that of the learned model. {account.calls:,} calls confirmed it from "
+        f"{min(_CONFIRMED_AT):.1%} to {max(_CONFIRMED_AT):.1%}; beyond that, rely only on the study's thresholds."
+    )
+    return (*stand_in(problem, settings), note) if account.learns(problem) else None
 
 
 def _levels(output: SampledOutput, record: Record) -> list[float]:

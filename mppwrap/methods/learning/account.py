@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from ...errors import AnalysisError
 from ...model.evaluator import Evaluator, Resources
@@ -22,7 +22,8 @@ from .view import SURE
 _MOST_CHECKS_SHOWN, _MOST_OUTPUTS_SHOWN = 300, 12
 
 
-def account(lesson: Lesson, ending: Ending) -> Result:
+def account(lesson: Lesson, ending: Ending, bound: bool) -> Result:
+    """With `bound`, a limit that is out of reach gives a Pf of 0 and an upper bound, and without it no Pf."""
     population, view = ending.population, lesson.view
     told = Result(steps=tuple(narrate(lesson, ending)), checks=checks(lesson))
     if population is None:
@@ -30,7 +31,7 @@ def account(lesson: Lesson, ending: Ending) -> Result:
     warnings = list(_doubts(lesson, ending, population))
     pf, low, high = of_failure(ending.mass, population)
     if population.side == 1 and (high < 0.1 * population.least or pf < FLOOR or not view.failed.any()):
-        return _unreached(lesson, ending, population, replace(told, warnings=tuple(warnings)))
+        return _unreached(lesson, ending, population, replace(told, warnings=tuple(warnings)), bound)
     if view.failed.all():
         why = f"All of {len(view.u):,} calls failed. Check the threshold and its direction."
         warnings.append(Notice("all-failed", why))
@@ -40,8 +41,8 @@ def account(lesson: Lesson, ending: Ending) -> Result:
         told,
         pf=pf,
         beta=float(-population.side * ndtri(ending.mass[0])),
-        # Only real calls at random points measure noise.
-        interval=None if lesson.g.noisy and ending.how != "corrected" else (low, high),
+        interval=(low, high),
+        details={"fresh_samples": lesson.ledger.spent["correct"]} if ending.how == "corrected" else {},
         cov=(high - low) / (2 * SURE * pf),
         warnings=tuple(warnings),
         design_points=_design_points(lesson),
@@ -65,16 +66,16 @@ def _doubts(lesson: Lesson, ending: Ending, population: Population) -> Iterator[
         yield Notice("unchecked", f"{why} Confirm Pf with a sampling method.")
 
 
-def _unreached(lesson: Lesson, ending: Ending, population: Population, told: Result) -> Result:
+def _unreached(lesson: Lesson, ending: Ending, population: Population, told: Result, bound: bool) -> Result:
     """Failure is too rare to matter to the answer that this is part of, or to be measured at all."""
     calls = f"{len(lesson.view.u):,} calls, out to {population.reach:.1f} standard deviations"
     if lesson.view.failed.any() and ending.mass[0] < FLOOR >= population.least:
         why = f"Some calls failed, but their region is too small or too far out to measure (below {FLOOR:g})."
         return replace(told, warnings=(Notice("imprecise", why), *told.warnings))
-    if lesson.settings.negligible and ending.how == "confirmed":
-        bound = ending.mass[2] + MATTERS * population.least
-        why = f"The learner and {calls}, show only that Pf is below {bound:.2g}."
-        return replace(told, pf=0.0, interval=(0.0, bound), warnings=(Notice("no-failures", why), *told.warnings))
+    if (bound or lesson.settings.negligible) and ending.how == "confirmed":
+        high = ending.mass[2] + float(ndtr(-population.reach))
+        why = f"What was learned from {calls}, puts Pf below {high:.2g}. A small region between them would be missed."
+        return replace(told, pf=0.0, interval=(0.0, high), warnings=(Notice("no-failures", why), *told.warnings))
     why = f"None of {calls}, failed. Failure is impossible, very rare, or confined to a small region."
     return replace(told, warnings=(Notice("no-failures", why), *told.warnings))
 
