@@ -26,7 +26,7 @@ _BACK, _MASKED = 0.3, 0.5
 
 def from_inside(surface: Surface, start: Array, known: Sequence[Point], iterations: int) -> Attempt:
     """Quasi-Newton steps from `start`, which lies beyond the limit state, as every iterate does."""
-    depth = _DEPTH + 8 * surface.noise + (surface.step if surface.noisy else 0.0)
+    depth = _DEPTH + 8 * surface.noise + (1.5 * surface.step if surface.noisy else 0.0)
     u, path = start, []
     for _ in range(iterations):
         slopes = surface.gradient(u)
@@ -34,6 +34,9 @@ def from_inside(surface: Surface, start: Array, known: Sequence[Point], iteratio
         if not 0 < slope < math.inf:
             break
         alpha, excess = -slopes / slope, -surface.value(u) / slope
+        if surface.noisy and excess < surface.step:  # The long steps of the gradient reached the safe side.
+            u = u + (depth - excess) * alpha
+            continue
         if heads_for_known(surface, known, u, alpha, -excess):
             return Attempt(u, known=True)
         aside = norms(u - (alpha @ u) * alpha) - surface.blur(u) if excess < 3 * depth else math.inf
@@ -45,7 +48,7 @@ def from_inside(surface: Surface, start: Array, known: Sequence[Point], iteratio
             step = newton_step(np.array(path), gradients, (depth - excess) * slope)
             ahead = _advance(surface, u, step, depth)
         if ahead is None:
-            return Attempt(u, _point(surface, u, depth) if aside < _STALLED else None)
+            return Attempt(u, _point(surface, u) if aside < _STALLED else None)
         u = ahead
     return Attempt(u)
 
@@ -74,10 +77,12 @@ def _advance(surface: Surface, u: Array, step: Array, depth: float) -> Array | N
     return None
 
 
-def _point(surface: Surface, u: Array, depth: float) -> Point | None:
+def _point(surface: Surface, u: Array) -> Point | None:
     """The design point next to `u`, if the far side really ends there."""
     slope = float(norms(surface.gradient(u)))
     alpha = -surface.gradient(u) / slope
     edge = u + surface.value(u) / slope * alpha
-    close, back = surface(edge - np.outer([depth, _BACK], alpha))
-    return Point(edge, alpha, slope, base=u, masked=bool(back < _MASKED * _BACK * slope)) if close > 0 else None
+    gap = surface.resolution + 0.02 * float(norms(edge - u))
+    within, close, back = surface(edge - np.outer([-gap, gap, _BACK], alpha))
+    masked = bool(back < _MASKED * _BACK * slope)
+    return Point(edge, alpha, slope, base=u, masked=masked) if within <= 0 < close else None
