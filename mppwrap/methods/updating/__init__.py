@@ -1,0 +1,1 @@
+"""The parts of `methods.observed`: Pf given what has been observed."""
