@@ -1,5 +1,6 @@
 """Cross-entropy importance sampling: OpenTURNS fits a Gaussian level by level, which is then sampled afresh."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,8 @@ from .settings import Settings
 
 _LEAST = 500
 _MOST_LEVELS = 30
+#: Of the final samples: from the fitted Gaussian, from that with at least unit spread, and from a wide one.
+_SHARES = (0.45, 0.3, 0.25)
 
 
 def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
@@ -42,7 +45,9 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result
     parts = [
         Gaussian(mean, np.eye(g.dimension), s, 1.0) for s in (1.1 * np.maximum(scales, 0.01), np.maximum(scales, 1))
     ]
-    mixture = Mixture(parts, [0.6, 0.4])
+    # It also settles on one mode of several. A wide Gaussian at the origin reaches the others.
+    wide = Gaussian.round(np.zeros(g.dimension), math.sqrt(1 + mean @ mean / g.dimension))
+    mixture = Mixture([*parts, wide], _SHARES)
 
     def draw(count: int) -> Array:
         u = mixture.place(rng.standard_normal((count, g.dimension)), rng)

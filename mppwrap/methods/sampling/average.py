@@ -14,6 +14,11 @@ from ..result import Notice, Result
 from .hits import HitLog, room
 
 _MOST_ROWS, _MOST_NUMBERS = 20_000, 10**7
+#: Each end of a 95% interval is set at this quantile rather than 0.975. That allows for stopping when the sample's
+#: own spread happens to be small, and for parts of the region too slight to have been seen.
+_QUANTILE = 0.985
+#: The degrees of freedom granted to a variance that is known beforehand.
+_LEAST_FREEDOM = 6
 
 
 def largest_batch(g: LimitState) -> int:
@@ -95,18 +100,32 @@ class Average:
                     g.evaluator.progress.estimate(pf, (low, high), round(min(left * cost, g.remaining)))
 
     def _estimate(self) -> Result:
-        # The interval is symmetric in the logarithm of the smaller tail, so it stays between 0 and 1.
+        # The interval is set in the logarithm of the smaller tail, so it stays between 0 and 1.
         small = min(self.mean, 1 - self.mean)
         failing = (self.mean <= 0.5) != self.complement
         cov = max(self.cov, 1e-3)
-        factor = math.exp(min(30.0, stdtrit(max(len(self.values) - 1, 6 * (self.least_variance > 0)), 0.975) * cov))
-        low, high = small / factor, min(1.0, small * factor)
+        below, above = (math.exp(min(30.0, reach * cov)) for reach in self._reaches()[:: 1 if self.mean <= 0.5 else -1])
+        low, high = small / below, min(1.0, small * above)
         return Result(
             pf=small if failing else 1 - small,
             beta=float(-ndtri(small) if failing else ndtri(small)),
             interval=(low, high) if failing else (1 - high, 1 - low),
             cov=cov if failing else cov * small / (1 - small),
         )
+
+    def _reaches(self) -> tuple[float, float]:
+        """How many standard errors the 95% interval reaches below and above the mean.
+
+        Weights are skewed. A sample that lacks the large ones shows both too low a mean and too small a spread.
+        """
+        size, spread = len(self.values), (self.values / self.mean).std()
+        z = (self.values / self.mean - 1) / (spread or 1.0)
+        # The spread is known as well as that of this many normal values (Satterthwaite).
+        freedom = min(size - 1, 2 * size / max(np.mean(z**4) - 1, 1e-9))
+        reach = float(stdtrit(max(freedom, _LEAST_FREEDOM * (self.least_variance > 0), 1), _QUANTILE))
+        # The first term of the Edgeworth expansion of Student's statistic.
+        shift = (2 * ndtri(_QUANTILE) ** 2 + 1) / 6 * max(0.0, np.mean(z**3)) / math.sqrt(size)
+        return reach, reach + float(shift)
 
     def result(self, target: float, least: int) -> Result:
         if self.cov == math.inf:

@@ -16,6 +16,10 @@ from .adaptive import estimate
 
 _TARGET = 0.07
 _LEAST_CALLS = 1200
+#: Differences in standard errors: beyond the first the interval takes in the check, and beyond the second it warns.
+_DOUBT, _CONFLICT = 2.0, 3.3
+#: A smaller difference between the logarithms is no conflict.
+_LEAST_CONFLICT = 0.15
 
 
 def confirm(result: Result, g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
@@ -41,10 +45,20 @@ def confirm(result: Result, g: LimitState, settings: Settings, rng: np.random.Ge
     if other.cov is None:
         agrees = other.interval[0] <= pf <= other.interval[1]
     else:
-        agrees = abs(math.log(pf / other.pf)) <= max(0.15, 3.3 * math.hypot(result.cov or 0, other.cov))
+        gap, error = abs(math.log(pf / other.pf)), math.hypot(result.cov or 0, other.cov)
+        agrees = gap <= max(_LEAST_CONFLICT, _CONFLICT * error)
+        if gap > _DOUBT * error:
+            result = _stretched(result, (other.pf, other.pf) if agrees else other.interval)
     if agrees:
         return result
     why = (
         f"An independent exploration gives Pf = {other.pf:.3g}, so this method has probably missed a region. Run auto."
     )
     return replace(result, warnings=(*result.warnings, Notice("evidence-conflict", why)))
+
+
+def _stretched(result: Result, ends: tuple[float, float]) -> Result:
+    assert result.interval is not None
+    interval = min(result.interval[0], ends[0]), max(result.interval[1], ends[1])
+    last = [(*row[:2], *interval) for row in result.convergence[-1:]]
+    return replace(result, interval=interval, convergence=(*result.convergence[:-1], *last))
