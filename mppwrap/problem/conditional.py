@@ -226,7 +226,7 @@ def _resolve(name: str, variable: Variable, known: Mapping[str, Variable | float
         keys = with_formulas(variable.pending.keys, work_out)
         if not parents:
             try:
-                return replace(distribution(variable.family, **keys), fit=variable.fit)
+                return replace(distribution(variable.family, **keys), fit=variable.fit, notes=variable.notes)
             except InputError as error:
                 at = ", ".join(f"{key} = {value:g}" for key, value in constants.items())
                 raise InputError(f"{error} (with {at})" if at else str(error)) from None

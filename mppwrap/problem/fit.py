@@ -16,8 +16,8 @@ import numpy as np
 from ..errors import InputError, choice
 from ..model.base import Array
 from .families import FAMILIES
+from .measurements import read_column
 from .rows import SCIPY
-from .table import read_column
 from .variable import Fit, Variable, distribution
 
 FEWEST = 5

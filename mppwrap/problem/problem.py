@@ -21,6 +21,7 @@ from .inputs import Inputs, element_names
 from .limit import Limit, make_limits
 from .marginal import Marginal
 from .observation import Observation, make_observations
+from .tables import as_source, read_correlations, read_variables
 from .variable import Variable, as_variable
 
 MAX_VARIABLES = 5000
@@ -31,10 +32,12 @@ class Problem:
 
     model: a formula, a Python function, an OpenTURNS function, a `Command`, or a `series` or `parallel` system.
         An OpenTURNS threshold event is a whole problem and needs no other argument.
-    variables: names mapped to distributions or numbers, or an OpenTURNS joint distribution.
+    variables: names mapped to distributions or numbers, an OpenTURNS joint distribution, or the path of
+        a CSV or xlsx table. For its options give `{"file": path, "sheet": ..., "decimal": ...}`.
     below, above, outside: where the output fails. Give one, as a threshold or a list of them.
     correlation: pairs of names mapped to Pearson's coefficient, to `{"spearman": r}`, `{"kendall": t}` or
-        `{"copula": rho}`, or any number of names mapped to an OpenTURNS copula. Or the Pearson matrix.
+        `{"copula": rho}`, or any number of names mapped to an OpenTURNS copula. Or the Pearson matrix, or
+        a table as for `variables`, which also takes "measure".
     copula: an OpenTURNS copula over all the variables.
     expressions: named formulas that a formula may use.
     vectorized: whether a Python function takes arrays.
@@ -78,6 +81,8 @@ class Problem:
             if copula is not None or correlation is not None:
                 raise InputError("a joint distribution already holds its dependence")
             variables, copula = _split_joint(variables)
+        if table := as_source(variables):
+            variables = {name: variable for name, (variable, _) in read_variables(table).items()}
         self.title = str(title)
         self.on_error = choice(on_error, POLICIES, "on_error")
         self.limits: tuple[Limit, ...] = make_limits(below, above, outside)
@@ -90,6 +95,8 @@ class Problem:
         # The moments that `with_parameter` set in such variables. They outlast a change of the constants.
         self._moved: dict[tuple[str, str], float] = {}
         self.variables = resolve_all(self._declared, self.constants, self.parameter_names)
+        if table := as_source(correlation, matrix=True):
+            correlation = read_correlations(table, list(self.variables))
         if correlation is not None and not isinstance(correlation, Mapping):
             correlation = matrix_entries(correlation, list(self.variables))
         entries = [*(correlation or {}).items(), *([] if copula is None else [(tuple(self.variables), copula)])]

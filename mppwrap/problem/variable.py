@@ -63,6 +63,8 @@ class Variable:
     field: Field | None = None
     over_time: Kernel | str | None = None
     pending: Pending | None = None
+    #: What the report is to say about how it was read.
+    notes: tuple[str, ...] = ()
 
     @property
     def mean(self) -> float:

@@ -18,7 +18,10 @@ from .record import FORMAT, QUANTILES, DependenceRecord, FitRecord, Record, Vari
 
 def describe(problem: Problem, settings: Settings, notes: Sequence[str] = ()) -> Record:
     """A record without results."""
-    notes = [*notes, *(note for v in problem.variables.values() if v.fit for note in v.fit.notes)]
+    notes = [
+        *notes,
+        *(note for v in problem.variables.values() for note in (*v.notes, *(v.fit.notes if v.fit else ()))),
+    ]
     if problem.unused:
         more = f" and {len(problem.unused) - 8} more" if len(problem.unused) > 8 else ""
         notes.append(f"The model does not use {', '.join(problem.unused[:8])}{more}.")

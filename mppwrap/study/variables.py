@@ -1,16 +1,18 @@
 """The variables of a study file, and their dependence."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, finite, suggest, whole
 from ..problem.conditional import VariableError, parameter_names, resolve_all
-from ..problem.dependence import MEASURES, Link, make_links
+from ..problem.dependence import MEASURES, make_links
 from ..problem.families import family_name, openturns_distribution
 from ..problem.fit import fit
 from ..problem.marginal import Marginal
 from ..problem.problem import MAX_VARIABLES, make_inputs, scalar_names
+from ..problem.tables import Source, as_source, read_correlations, read_variables
 from ..problem.variable import Variable, as_variable, distribution
 from . import schema
 from .document import Document
@@ -18,6 +20,7 @@ from .paths import study_path
 
 #: The keys that say what kind of variable a table is.
 _KINDS = ("distribution", "data", "values", "probabilities", "mixture")
+_TABLES = ("variables", "correlation")
 _WITH_DATA = ("description", "maximum_of", "minimum_of", "field", "over_time")
 
 
@@ -25,18 +28,30 @@ def load_inputs(
     document: Document, file: schema.StudyFile, folder: Path
 ) -> tuple[dict[str, Variable], dict[tuple[str, ...], Any]]:
     """The variables as declared, and their correlations. What a problem would refuse is refused here, at its line."""
+    tables = _tables(document, file, folder)
+    with document.at("tables", "variables"):
+        listed = read_variables(tables["variables"]) if "variables" in tables else {}
     with document.at("variables"):
-        whole(len(file.variables), "the number of variables", 1, MAX_VARIABLES)
-    variables = {name: _variable(document, name, spec, folder) for name, spec in file.variables.items()}
+        if not listed and "variables" not in file.model_fields_set:
+            raise document.error((), "'variables' is missing")
+        whole(len(listed) + len(file.variables), "the number of variables", 1, MAX_VARIABLES)
+    variables = {name: variable for name, (variable, _) in listed.items()}
+    for name, spec in file.variables.items():
+        if name in listed:
+            raise document.error(("variables", name), f"it is also given in {listed[name][1]}")
+        variables[name] = _variable(document, name, spec, folder)
     correlation: dict[tuple[str, ...], Any] = {}
-    links: list[Link] = []
+    with document.at("tables", "correlation"):
+        if "correlation" in tables:
+            correlation |= read_correlations(tables["correlation"], list(variables))
+        links = [link for pair, given in correlation.items() for link in make_links(pair, given, list(variables))]
     for index, entry in enumerate(file.correlation):
         with document.at("correlation", index):
             if tuple(entry.between) in correlation:
                 raise InputError(f"the correlation of {' and '.join(entry.between)} is given twice")
             correlation[tuple(entry.between)] = given = _correlation(entry)
             links += make_links(entry.between, given, list(variables))
-    with document.at("correlation"):
+    with document.at(*(["correlation"] if file.correlation or not links else ["tables", "correlation"])):
         try:
             resolved = resolve_all(variables, file.constants, parameter_names(variables, file.constants))
             with document.at("variables"):
@@ -44,8 +59,22 @@ def load_inputs(
             if any(isinstance(variable.law, Marginal) for variable in resolved.values()):
                 make_inputs(resolved, links)
         except VariableError as error:
+            if error.name in listed:
+                raise document.error(("tables", "variables"), f"{listed[error.name][1]}: {error.why}") from None
             raise document.error(("variables", error.name), error.why) from None
     return variables, correlation
+
+
+def _tables(document: Document, file: schema.StudyFile, folder: Path) -> dict[str, Source]:
+    sources = {}
+    for name, given in file.tables.items():
+        with document.at("tables", name):
+            if name not in _TABLES:
+                raise InputError(f"unknown key '{name}'. {suggest(name, _TABLES)}")
+            if (source := as_source(given, matrix=name == "correlation")) is None:
+                raise InputError('give a file name, or a table such as { file = "inputs.xlsx", sheet = "Loads" }')
+            sources[name] = replace(source, path=study_path(folder, given if isinstance(given, str) else given["file"]))
+    return sources
 
 
 def model_names(

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from mppwrap.errors import InputError, StorageError
 from mppwrap.files import write_atomically, write_new
+from mppwrap.problem.measurements import read_column
 from mppwrap.problem.numerals import to_numbers
-from mppwrap.problem.table import read_column
 
 VALUES = [312.5, 1298.25, -7.0]
 PLAIN = "id,fy\nA,312.5\nB,1298.25\nC,-7\n"

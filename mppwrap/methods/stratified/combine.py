@@ -88,7 +88,7 @@ def _failures(one: Solved, rng: np.random.Generator) -> tuple[Array, Array] | No
         return hits.u, hits.weights * one.pf / hits.weights.sum()
     if not known and pf < 1 - _MINOR:
         return None
-    # Failure is the rule here. Draw plainly, and strike out the nearest draw to each of the right number of safe points.
+    # Failure is the rule here. Draw plainly, and strike out the draws nearest to a due share of safe points.
     u = rng.standard_normal((_PLAIN_HITS, one.stratum.dimension))
     kept = np.ones(len(u), dtype=bool)
     if known and (count := min(round((1 - pf) * len(u)), len(u) - 1)):
@@ -181,8 +181,8 @@ def _steps(listing: Listing, solved: Sequence[Solved], pf: float, left: float) -
     ranked = sorted(solved, key=lambda one: -one.pf)
     for one in ranked[:_MOST_TOLD]:
         if one.pf >= _MINOR * pf > 0:
-            label = listing.label(one.group.rows)
-            yield f"With {label} (probability {one.group.weight:.3g}), Pf is {one.result.pf:.3g}: {one.pf / pf:.0%} of all."
+            where = f"{listing.label(one.group.rows)} (probability {one.group.weight:.3g})"
+            yield f"With {where}, Pf is {one.result.pf:.3g}: {one.pf / pf:.0%} of all."
     if none := sum(len(one.group.rows) for one in solved if one.unreached):
         yield f"In {none:,} combination(s) the search found no failure that could matter."
     if any(one.result.design_points for one in solved):
