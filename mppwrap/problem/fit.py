@@ -16,11 +16,10 @@ import numpy as np
 from ..errors import InputError, choice
 from ..model.base import Array
 from .families import FAMILIES
-from .measurements import read_column
+from .measurements import FEWEST, read_column
 from .rows import SCIPY
 from .variable import Fit, Variable, distribution
 
-FEWEST = 5
 _POSITIVE = ("lognormal", "weibull", "frechet", "gamma", "exponential")
 #: Bounded families are fitted only on request: they rule out every value beyond the data.
 _CANDIDATES = ("normal", "gumbel", "gumbel-min", *_POSITIVE)

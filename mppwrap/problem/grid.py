@@ -46,8 +46,8 @@ class Grid:
             blank = own
         if blank:
             raise InputError(
-                f"{self.place(blank[0][0])}: the formula '{self.formulas[blank[0]]:.60}' has not been calculated. Open "
-                "the workbook in a spreadsheet program, recalculate and save it; or paste the values in its place"
+                f"{self.place(blank[0][0])}: '{self.formulas[blank[0]]:.60}' is not a number: the formula has not been "
+                "calculated. Recalculate and save the workbook in a spreadsheet program, or paste in the values"
             )
 
 

@@ -9,6 +9,7 @@ from .grid import MISSING, Grid, cell_at, key, read_grids
 from .numerals import looks_numeric, to_numbers
 from .summaries import declared_summaries, find_summaries
 
+FEWEST = 5
 _HEADER_WITHIN = 100
 #: The digits that a unit may hold, as in N/mm2, s^-1, 1/s and 10^3 kg.
 _UNIT_DIGITS = re.compile(r"\b10\^-?\d+|\b1/|(?:(?<=[^\W\d])|\^)-?\d(?![\d.,])")
@@ -104,6 +105,8 @@ def _numbers(grid: Grid, start: int, index: int, decimal: str | None, path: Path
     separator = grid.separator if any(len(row) > 1 for _, row in grid.rows[start : start + 5]) else ""
     numbers = to_numbers([(grid.place(line), row[index]) for line, row in rows], decimal, separator, others)
     summaries |= find_summaries(grid, rows, index, numbers)
+    if summaries and len(set(summaries).union(line for line, _ in rows)) - len(summaries) < FEWEST:
+        raise InputError(f"{grid.place(min(summaries))} looks like a summary, which leaves under {FEWEST} measurements")
     if skipped:
         notes.append(f"{len(skipped)} row(s) of {path.name} have no value and are left out, from line {skipped[0]}.")
     if summaries:

@@ -18,6 +18,7 @@ from ..model.system import SystemModel
 from .conditional import about, parameter_names, resolve_all
 from .dependence import Link, make_links, matrix_entries
 from .inputs import Inputs, element_names
+from .lifetime import TIME, Lifetime, check_over_time, make_lifetime, with_time
 from .limit import Limit, make_limits
 from .marginal import Marginal
 from .observation import Observation, make_observations
@@ -48,6 +49,7 @@ class Problem:
         variable, as a mapping or a list. For a system, each mode's name mapped to one.
     observations: what is known of the structure, each like `{"formula": "R", "above": 250}` or
         `{"formula": "R", "value": 280, "std": 15}`. Pf is then the probability given all of them.
+    lifetime: the keys of `[lifetime]`. The model may then use `t`, and Pf is that of failing at any of the times.
     title: the heading of the report.
 
     >>> mw.Problem("R - S", {"R": mw.lognormal(mean=300, cov=0.1), "S": mw.gumbel(mean=150, std=30)}, below=0)
@@ -72,6 +74,7 @@ class Problem:
         outputs: Solver | None = None,
         gradient: Callable[..., Any] | Mapping[str, Callable[..., Any]] | None = None,
         observations: Sequence[Mapping[str, Any]] = (),
+        lifetime: Mapping[str, Any] | None = None,
     ) -> None:
         if isinstance(model, ot.RandomVector | ot.RandomVectorImplementation):
             if any(argument is not None for argument in (variables, below, above, outside)):
@@ -90,6 +93,10 @@ class Problem:
         self.constants = {name: finite(value, f"constant '{name}'") for name, value in (constants or {}).items()}
         if clash := self.constants.keys() & self._declared.keys():
             raise InputError(f"'{min(clash)}' is both a variable and a constant")
+        #: With one, `inputs` and `bound_model` are those of a single time, and `t` is among the constants.
+        self.lifetime = make_lifetime(lifetime)
+        if self.lifetime:
+            self.constants = with_time(self.constants, self._declared, self.lifetime)
         #: For each variable with formulas as parameters, the names that they use.
         self.parameter_names = parameter_names(self._declared, self.constants)
         # The moments that `with_parameter` set in such variables. They outlast a change of the constants.
@@ -103,6 +110,7 @@ class Problem:
         self.links: list[Link] = [
             link for names, given in entries for link in make_links(names, given, list(self.variables))
         ]
+        check_over_time(self.lifetime, self.variables, self.parameter_names, self.links)
         columns, arrays = scalar_names(self.variables)
         self.observations = make_observations(observations, expressions, outputs, columns, list(self.constants), arrays)
         observed = any(isinstance(one.model, Solved) for one in self.observations)
@@ -114,6 +122,7 @@ class Problem:
         used = used | {name for name, elements in arrays.items() if not used.isdisjoint(elements)}
         for name, needs in reversed(self.parameter_names.items()):
             used |= needs if name in used else set()
+        used |= {TIME} if self.lifetime else set()
         #: The variables and constants that the model does not read, either itself or through a parameter.
         self.unused = [name for name in (*self.variables, *self.constants) if name not in used]
         self.inputs = make_inputs(self.variables, self.links)
@@ -131,11 +140,13 @@ class Problem:
         model: Model | None = None,
         variables: Mapping[str, Variable] | None = None,
         observations: Sequence[Observation] | None = None,
+        lifetime: Lifetime | None = None,
     ) -> "Problem":
         """A copy with other limits or observations, another model, or some variables replaced or added."""
         other = copy.copy(self)
         other.limits = tuple(limits) or self.limits
         other.model = model or self.model
+        other.lifetime = lifetime or self.lifetime
         if observations is not None:
             other.observations = tuple(observations)
         if variables:
@@ -176,6 +187,8 @@ class Problem:
         return other
 
     def _find_parameter(self, name: str) -> tuple[str, str]:
+        if self.lifetime and name == TIME:
+            raise InputError("t is the time, not a parameter; the lifetime curves give Pf at every time")
         fixed = [*self.constants, *(key for key in self.variables if not isinstance(self.variables[key].law, Marginal))]
         valid = {f"{key}.{moment}": (key, moment) for key in self.variables for moment in ("mean", "std")}
         valid |= {key: (key, "mean") for key in fixed}

@@ -180,9 +180,9 @@ def _variable(keys: dict[str, Any]) -> Variable:
     if keys.keys() & {"truncate_lower", "truncate_upper"}:
         ends = [keys.pop(end, None) for end in ("truncate_lower", "truncate_upper")]
         keys["truncate"] = [None if key(end).lstrip("+-") == "inf" else end for end in ends]
-    if all(isinstance(keys.get(name), float) for name in ("mean", "std", "cov")):
-        if abs(keys.pop("cov") * abs(keys["mean"]) - keys["std"]) > _SAME_SPREAD * abs(keys["std"]):
-            raise InputError("std and cov disagree; give one of them")
+    both = all(isinstance(keys.get(name), float) for name in ("mean", "std", "cov"))
+    if both and abs(keys.pop("cov") * abs(keys["mean"]) - keys["std"]) > _SAME_SPREAD * abs(keys["std"]):
+        raise InputError("std and cov disagree; give one of them")
     family = keys.pop("distribution", "")
     if key(family) in _CONSTANT and not keys.keys() & {"values", "mixture"}:
         spreads = [keys.pop(name, None) for name in ("std", "cov")]

@@ -1,5 +1,6 @@
 """The parts of a record that describe the problem rather than answer it."""
 
+import functools
 import math
 import platform
 from collections.abc import Sequence
@@ -9,11 +10,21 @@ import openturns as ot
 import scipy
 
 from ..methods.settings import Settings
+from ..problem.conditional import Conditional
+from ..problem.lifetime import TIME
 from ..problem.marginal import Marginal
+from ..problem.parts import Parts
 from ..problem.problem import Problem
 from ..problem.variable import Variable
 from ..version import __version__
+from .input_records import FieldRecord, ShapeRecord
 from .record import FORMAT, QUANTILES, DependenceRecord, FitRecord, Record, VariableRecord
+
+#: The densities of this many variables are kept: those of all in any but a very large study.
+_MOST_SHAPES = 300
+_BINS, _MOST_STEMS = 80, 60
+#: A density is kept between the quantiles at this probability from either end.
+_SHOWN_TAIL = 5e-4
 
 
 def describe(problem: Problem, settings: Settings, notes: Sequence[str] = ()) -> Record:
@@ -49,8 +60,8 @@ def describe(problem: Problem, settings: Settings, notes: Sequence[str] = ()) ->
         model=problem.model.describe(),
         failure=problem.limits[0].kind,
         thresholds=tuple(limit.threshold for limit in problem.limits),
-        variables=tuple(_variable(name, variable) for name, variable in problem.variables.items()),
-        constants=dict(problem.constants),
+        variables=tuple(_variable(*pair, shaped=i < _MOST_SHAPES) for i, pair in enumerate(problem.variables.items())),
+        constants={k: v for k, v in problem.constants.items() if not (problem.lifetime and k == TIME)},
         dependence=tuple(
             DependenceRecord(
                 link.names,
@@ -65,7 +76,7 @@ def describe(problem: Problem, settings: Settings, notes: Sequence[str] = ()) ->
     )
 
 
-def _variable(name: str, variable: Variable) -> VariableRecord:
+def _variable(name: str, variable: Variable, shaped: bool) -> VariableRecord:
     law, fit = variable.law, None
     quantiles = law.quantile(np.array(QUANTILES)).tolist() if isinstance(law, Marginal) else [law] * len(QUANTILES)
     if variable.fit and not variable.pending and isinstance(law := variable.single.law, Marginal):
@@ -82,4 +93,44 @@ def _variable(name: str, variable: Variable) -> VariableRecord:
             tuple(fitted.tolist()),
         )
     mean, std = (None if math.isnan(moment) else moment for moment in (variable.mean, variable.std))
-    return VariableRecord(name, variable.unit, repr(variable), mean, std, tuple(quantiles), fit)
+    field = None
+    if variable.field:
+        points, kernel, terms = variable.field.points, variable.field.kernel, variable.field.terms
+        field = FieldRecord(points, kernel.kind, kernel.length, terms.basis.shape[1], terms.left_out)
+    return VariableRecord(
+        name, variable.unit, repr(variable), mean, std, tuple(quantiles), fit,
+        description=variable.description,
+        shape=_shape(variable.law) if shaped and isinstance(variable.law, Marginal) else None,
+        over_time=str(variable.over_time or ""),
+        field=field,
+    )  # fmt: skip
+
+
+def _shape(law: Marginal) -> ShapeRecord:
+    """Differences of the distribution function, which every law has. Each part of a mixture gets bins of its own."""
+    values, probabilities = np.empty(0), np.empty(0)
+    laws, below = [law], law.probability
+    if isinstance(law, Parts):
+        likely = np.flatnonzero(law.weights[: len(law.values)] > (_SHOWN_TAIL if len(law.values) > 12 else 0) / 100)
+        likely = likely[:: max(1, math.ceil(len(likely) / _MOST_STEMS))]
+        values, probabilities = law.values[likely], law.weights[likely]
+        laws, below = list(law.laws[:4]), functools.partial(law.continuous, upper=False)
+    elif law.jumps:
+        # Known only from a sample: a value that many of its quantiles share has a probability of its own.
+        found, counts = np.unique(law.quantile((np.arange(4000) + 0.5) / 4000), return_counts=True)
+        values, probabilities = found[counts > 2][:_MOST_STEMS], counts[counts > 2][:_MOST_STEMS] / 4000
+        laws = laws * bool(probabilities.sum() < 1 - 20 * _SHOWN_TAIL)
+    bins = _BINS // 2 if isinstance(law, Conditional) else _BINS
+    edges = np.unique([np.linspace(*_span(one), bins + 1) for one in laws])
+    mass = np.diff(below(edges)) if len(edges) > 1 else np.empty(0)
+    if len(mass) and not isinstance(law, Parts):
+        mass -= np.histogram(values, np.nextafter(edges, np.inf), weights=probabilities)[0]
+    density = np.nan_to_num(np.maximum(mass, 0) / np.diff(edges), posinf=0)
+    rounded = tuple(float(f"{height:.4g}") for height in density)
+    return ShapeRecord(tuple(edges.tolist()), rounded, tuple(values.tolist()), tuple(probabilities.tolist()))
+
+
+def _span(law: Marginal) -> tuple[float, float]:
+    """Nearly all of a law, but not so much of a heavy tail that its body is lost."""
+    far, low, high, farther = law.quantile(np.array([_SHOWN_TAIL, 0.1, 0.9, 1 - _SHOWN_TAIL]))
+    return max(far, low - 3 * (high - low)), min(farther, high + 3 * (high - low))

@@ -10,6 +10,7 @@ from ..problem.conditional import VariableError, parameter_names, resolve_all
 from ..problem.dependence import MEASURES, make_links
 from ..problem.families import family_name, openturns_distribution
 from ..problem.fit import fit
+from ..problem.lifetime import TIME, make_lifetime, with_time
 from ..problem.marginal import Marginal
 from ..problem.problem import MAX_VARIABLES, make_inputs, scalar_names
 from ..problem.tables import Source, as_source, read_correlations, read_variables
@@ -53,7 +54,7 @@ def load_inputs(
             links += make_links(entry.between, given, list(variables))
     with document.at(*(["correlation"] if file.correlation or not links else ["tables", "correlation"])):
         try:
-            resolved = resolve_all(variables, file.constants, parameter_names(variables, file.constants))
+            resolved = _resolved(variables, _constants(document, file, variables))
             with document.at("variables"):
                 scalar_names(resolved)
             if any(isinstance(variable.law, Marginal) for variable in resolved.values()):
@@ -81,7 +82,20 @@ def model_names(
     variables: Mapping[str, Variable], constants: Mapping[str, float]
 ) -> tuple[list[str], dict[str, tuple[str, ...]]]:
     """The names of the variables as a model sees them, and those of the points of each field."""
-    return scalar_names(resolve_all(variables, constants, parameter_names(variables, constants)))
+    fields = {n: v for n, v in variables.items() if v.pending and "field" in v.pending.keys}
+    return scalar_names(
+        _resolved(variables, {TIME: 1.0, **constants} if TIME not in variables else constants) if fields else variables
+    )
+
+
+def _resolved(variables: Mapping[str, Variable], constants: Mapping[str, float]) -> dict[str, Variable]:
+    return resolve_all(variables, constants, parameter_names(variables, constants))
+
+
+def _constants(document: Document, file: schema.StudyFile, variables: Mapping[str, Variable]) -> Mapping[str, float]:
+    with document.at("lifetime"):
+        lifetime = make_lifetime(document.data.get("lifetime"))
+        return with_time(file.constants, variables, lifetime) if lifetime else file.constants
 
 
 def _variable(document: Document, name: str, spec: Any, folder: Path) -> Variable:
