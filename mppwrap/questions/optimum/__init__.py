@@ -1,0 +1,1 @@
+"""The parts of `optimize`: the designs, a smooth beta over them, the search, and its confirmation."""
