@@ -148,6 +148,7 @@ def _steps(found: Candidate, candidates: list[Candidate], bench: Bench, searched
     where = "a model learned from" if bench.learned else "the model, in" if bench.followed else "runs of auto, in"
     yield f"The search ran from {found.starts} starts on {where} {searched - checking:,} calls."
     if checks:
-        yield f"{checking:,} real calls checked {'the design' if len(checks) == 1 else f'{len(checks)} designs in turn'}."
+        designs = "the design" if len(checks) == 1 else f"{len(checks)} designs in turn"
+        yield f"{checking:,} real calls checked {designs}."
     if more := bench.account.calls - searched:
         yield f"{more:,} more calls went to the estimates around it."

@@ -82,7 +82,7 @@ def betas(answer: Optimum, name: str) -> Iterator[Figure]:
     shown = sorted(known, key=lambda row: row[1])[:_MOST_BARS]
 
     def draw(axes: Any) -> None:
-        for row, (key, beta, binds) in enumerate(shown):
+        for row, (_, beta, binds) in enumerate(shown):
             short = beta < answer.target_beta and answer.status == "failed"
             bars = axes.barh([row], [beta], 0.65, color=RED if short else ORANGE if binds else BLUE)
             axes.bar_label(bars, fmt="%.2f", padding=4)
