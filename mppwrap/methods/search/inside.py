@@ -27,7 +27,8 @@ _BACK, _MASKED = 0.3, 0.5
 def from_inside(surface: Surface, start: Array, known: Sequence[Point], iterations: int) -> Attempt:
     """Quasi-Newton steps from `start`, which lies beyond the limit state, as every iterate does."""
     depth = _DEPTH + 8 * surface.noise + (1.5 * surface.step if surface.noisy else 0.0)
-    u, path = start, []
+    u = start
+    path: list[Array] = []
     for _ in range(iterations):
         slopes = surface.gradient(u)
         slope = float(norms(slopes))
