@@ -247,11 +247,16 @@ def normalised(g: LimitState, complement: bool = False) -> Callable[[Array], Arr
     return function
 
 
-def standard_event(function: Callable[[Array], Array], dimension: int, **derivatives: Any) -> Any:
-    """The OpenTURNS event `function(u) < 0` for standard normal `u`."""
+def python_function(function: Callable[[Array], Array], dimension: int, **derivatives: Any) -> Any:
+    """A function of rows as an OpenTURNS function."""
 
     def sample(points: Any) -> Any:
         return ot.Sample(np.ascontiguousarray(function(np.array(points, dtype=float))[:, None]))
 
-    wrapped = ot.PythonFunction(dimension, 1, lambda point: sample([point])[0], sample, **derivatives)
+    return ot.PythonFunction(dimension, 1, lambda point: sample([point])[0], sample, **derivatives)
+
+
+def standard_event(function: Callable[[Array], Array], dimension: int, **derivatives: Any) -> Any:
+    """The OpenTURNS event `function(u) < 0` for standard normal `u`."""
+    wrapped = python_function(function, dimension, **derivatives)
     return ot.ThresholdEvent(ot.CompositeRandomVector(wrapped, ot.RandomVector(ot.Normal(dimension))), ot.Less(), 0.0)

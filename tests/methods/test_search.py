@@ -120,6 +120,26 @@ def test_one_design_point_among_many_inputs_takes_few_calls_for_each():
     assert max(total.calls, convex.calls) <= 3000
 
 
+@pytest.mark.parametrize(
+    ("second", "beta"),
+    [
+        (lambda a, b: 3.05 - 0.93 * a - 0.3676 * b, 3.05),
+        (lambda a, b: 81 - b**4, 3),
+        (lambda a, b: 1e5 * (3.2 - b), 3.2),
+    ],
+)
+def test_the_frugal_search_still_finds_a_second_mode(second, beta):
+    a, b = np.linalg.qr(np.random.default_rng(7).standard_normal((60, 2)))[0].T
+    result = mw.form(many(lambda u: np.minimum(3.1 - u @ a + 0.002 * (u @ b) ** 2, second(u @ a, u @ b)), 60))
+    assert pytest.approx(beta, abs=2e-3) in [point.beta for point in result.design_points]
+    assert "several-design-points" in codes(result)
+
+
+def test_a_region_without_a_gradient_among_many_inputs_is_not_passed_over():
+    a, b = np.linalg.qr(np.random.default_rng(7).standard_normal((100, 2)))[0].T
+    assert "unexpected-failures" in codes(mw.form(many(lambda u: np.where(u @ b > 2.8, -1, 3.5 - u @ a), 100)))
+
+
 def test_the_peak_of_a_long_response_has_its_nearest_point_and_a_warning_of_more():
     def response(u):
         return signal.lfilter([1], [1, -0.9], u, axis=1)

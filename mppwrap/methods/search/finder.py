@@ -117,7 +117,7 @@ class Finder:
             # A probe among many inputs lies far out, so the search begins on its tangent plane.
             slopes = surface.gradient(start)
             if not 0 < norms(slopes) < math.inf:
-                return Attempt(start, far=True)
+                return Attempt(start, far=surface.value(start) > 0)
             start = np.clip((surface.value(start) - slopes @ start) / norms(slopes), 0, surface.horizon) * -unit(slopes)
         if self.solver == "cobyla":
             return Attempt(start)

@@ -15,7 +15,7 @@ import openturns as ot
 
 from ...model.base import Array
 from ...problem.marginal import FARTHEST
-from ..limit_state import standard_event
+from ..limit_state import python_function
 from .curvature import Curvature
 from .rays import norms, unit
 from .surface import Surface
@@ -92,8 +92,8 @@ def heads_for_known(surface: Surface, known: Sequence[Point], u: Array, alpha: A
 
 def run_solver(solver: Any, start: Array, value: Callable[[Array], float], **derivatives: Any) -> None:
     """Drive a solver toward the nearest zero of `value`. The caller follows its iterates through the callbacks."""
-    event = standard_event(lambda points: np.array([value(u) for u in points]), len(start), **derivatives)
-    solver.setProblem(ot.NearestPointProblem(event.getFunction(), 0.0))
+    function = python_function(lambda points: np.array([value(u) for u in points]), len(start), **derivatives)
+    solver.setProblem(ot.NearestPointProblem(function, 0.0))
     solver.setStartingPoint(start)
     with contextlib.suppress(Stop, RuntimeError, TypeError):
         solver.run()

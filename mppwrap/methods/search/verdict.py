@@ -9,12 +9,17 @@ from scipy.special import logsumexp, ndtr, ndtri
 from ...model.base import Array
 from ..result import Notice
 from .finder import Finder
-from .local import Point
+from .local import MANY_INPUTS, Point
 from .planes import paraboloid_probability
 from .rays import creep, norms, pull_in, spread_normal
 from .surface import Surface
 
 _FEW_LINES, _MANY_LINES, _PROBES = 12, 40, 48
+#: A stray is a point on the far side this far short of every plane. So many are traced, and a search starts from one
+#: whose half-space would hold this share of Pf.
+_STRAY_GAP, _STRAYS, _WORTH_SEARCH = 0.5, 3, 0.1
+#: Rounds of moving a stray inward without gradients: as a rule, and among many inputs where gradients have failed.
+_CREEP, _LONG_CREEP = 3, 12
 #: How far a line steps toward the far side of a masked point.
 _BLIND_STEP = 0.5
 #: A warning is due when the evidence moves Pf by this factor, or cannot rule out the second.
@@ -129,18 +134,23 @@ def check_elsewhere(finder: Finder, rng: np.random.Generator, into: Evidence, ad
         finder.follow_dip(_PROBES)
     strays = finder.probes[surface.is_beyond(finder.values)]
     crept = False
-    for _ in range(3):
-        strays = strays[finder.gaps(strays) > 0.5]
+    for _ in range(_STRAYS):
+        strays = strays[finder.gaps(strays) > _STRAY_GAP]
         if not len(strays):
             break
         i = norms(strays).argmin()
         point = pull_in(surface.beyond, strays[i])
         strays = np.delete(strays, i, axis=0)
-        if adopt and finder.gaps(point[None])[0] > 0.5 and ndtr(-norms(point)) > 0.1 * ndtr(-beta):
+        if adopt and finder.gaps(point[None])[0] > _STRAY_GAP and ndtr(-norms(point)) > _WORTH_SEARCH * ndtr(-beta):
             finder.search([point])
-        if not crept and finder.gaps(point[None])[0] > max(1.0, beta / 2) and ndtr(-norms(point)) < ndtr(-beta):
-            point, crept = creep(surface.beyond, point, rng, rounds=3), True
-        if finder.gaps(point[None])[0] > 0.5 and ndtr(-norms(point)) > into.stray:
+        if not crept and finder.gaps(point[None])[0] > max(1.0, beta / 2) and norms(point) > beta:
+            crept, stalled = True, finder.unconverged
+            # With many inputs, gradients are the cheaper way to the region's nearest point, if they lead there.
+            if by_gradients := adopt and surface.dimension > MANY_INPUTS:
+                finder.search([point])
+            if not by_gradients or finder.unconverged > stalled:
+                point = creep(surface.beyond, point, rng, rounds=_LONG_CREEP if by_gradients else _CREEP)
+        if finder.gaps(point[None])[0] > _STRAY_GAP and ndtr(-norms(point)) > into.stray:
             into.stray, into.stray_place = float(ndtr(-norms(point))), surface.g.show(point)
 
 
