@@ -38,7 +38,9 @@ def plain(problem: Problem, what: str) -> Problem:
 def run_given(run: Run, method: str, problem: Problem, settings: Settings) -> list[Result]:
     """The results of `run`, which takes no observations, given them."""
     problem, notices = fold(problem)
-    results = list(_by_ratio(run, method, problem, settings)) if problem.observations else run(method, problem, settings)
+    results = (
+        list(_by_ratio(run, method, problem, settings)) if problem.observations else run(method, problem, settings)
+    )
     return [with_notices(result, notices) for result in results]
 
 
@@ -57,7 +59,9 @@ def _by_ratio(run: Run, method: str, problem: Problem, settings: Settings) -> It
             beta = float(-ndtri(result.pf)) + 0.0 if result.pf and result.pf < 1 else None
             hits = result.hits if result.pf and result.hits and not result.hits.complement else None
             if hits:
-                hits = Hits(hits.u[:, : problem.inputs.dimension], hits.weights / hits.weights.sum() * result.pf, hits.size)
+                hits = Hits(
+                    hits.u[:, : problem.inputs.dimension], hits.weights / hits.weights.sum() * result.pf, hits.size
+                )
             result = replace(result, method=method, threshold=limit.threshold, failure=limit.kind, beta=beta, hits=hits)
             result = replace(result, calls=0, new_calls=0, earlier_calls=0, failed_calls=tab.failed_calls, samples=size)
             yield tab.charged(result)

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..errors import AnalysisError
+from ..errors import AnalysisError, InputError
 from ..methods import registry
 from ..methods.limit_state import LimitState
 from ..methods.result import Notice, Result
@@ -40,6 +40,8 @@ _SORM_UP_TO = 100
 
 def crosscheck(plan: Plan, plots: bool = True) -> Record:
     """Run the plan, with `form` and a sampling method added if it lacks them, and fill in `crosscheck`."""
+    if plan.problem.observations:
+        raise InputError("the cross-check does not cover observations; remove them to check Pf before them")
     sampled = any(method not in _APPROXIMATIONS for method in plan.methods)
     record = plan.changed([*plan.methods, "form", *([] if sampled else ["auto"])]).run(plots)
     peers = [plain_openturns.peer(), plain_pystra.peer()]

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import create_model
 
 from ..errors import InputError, choice, finite, whole
+from ..methods.observed import updated
 from ..methods.registry import METHODS
 from ..problem.limit import make_limits
 from ..problem.problem import Problem
@@ -13,8 +14,9 @@ from ..questions.registry import questions as all_questions
 from . import schema
 from .document import Document
 from .models import load_model
+from .observations import load_observations
 from .paths import study_path
-from .plan import Plan
+from .plan import Plan, problem_for
 from .record import FORMAT, Reference
 from .variables import load_inputs, model_names
 
@@ -33,10 +35,12 @@ def load(path: Path) -> Plan:
         whole(file.format, "format")
     folder = path.resolve().parent
     problem = _problem(document, file, folder)
+    with document.at("observation"):
+        updated(problem.changed(observations=[one for one in problem.observations if one.time is None]))
     questions = {name: table for name in _TABLES if (table := getattr(file, name)) is not None}
     for name in questions:
         with document.at(name):
-            all_questions()[name].check(name, problem, questions)
+            all_questions()[name].check(name, problem_for(name, problem, questions), questions)
     references = []
     for index, reference in enumerate(file.reference):
         with document.at("reference", index):
@@ -73,13 +77,16 @@ def _problem(document: Document, file: schema.StudyFile, folder: Path) -> Proble
                 raise InputError(f"'{name}' is both a variable and a constant")
     with document.at("failure"):
         make_limits(**file.failure.model_dump())
-    model = load_model(document, file, folder, *model_names(variables, file.constants))
+    names = model_names(variables, file.constants)
+    model = load_model(document, file, folder, *names)
+    observations = load_observations(document, file, folder, model, *names)
     with document.at():
         return Problem(
             model,
             variables,
             constants=file.constants,
             correlation=correlation,
+            observations=observations,
             on_error=file.model.on_error,
             title=file.title or document.path.stem,
             **file.failure.model_dump(),

@@ -57,7 +57,8 @@ def make_settings(options: Mapping[str, Any], problem: Problem, folder: Path) ->
         raise InputError("executor must be a concurrent.futures executor, and cannot go with a scheduler")
     if hasattr(executor, "get_executor"):
         executor = given["executor"].get_executor(pure=False)  # A Dask client.
-    cache = given.get("cache", problem.model.cached_by_default)
+    models = [problem.model, *(observation.model for observation in problem.observations)]
+    cache = given.get("cache", any(model.cached_by_default for model in models))
     if not isinstance(cache, bool | str | os.PathLike):
         raise InputError(f"cache must be true, false or the path of a folder, not {cache!r:.60}")
     resources = Resources(

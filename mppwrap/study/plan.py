@@ -1,6 +1,6 @@
 """A plan: a problem, the methods to run on it, and the questions to answer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,9 +8,12 @@ from typing import Any
 from ..errors import InputError, choice
 from ..methods import registry
 from ..methods.mcs import simulate
+from ..methods.observed import plain, updated, with_prior
+from ..methods.result import Result
 from ..methods.sampling.samplers import SAMPLERS
 from ..methods.search.approximation import start_point
 from ..methods.settings import Settings
+from ..methods.updating.fold import bearing_on
 from ..problem.problem import Problem
 from ..questions.question import Spec, about
 from ..questions.registry import questions as all_questions
@@ -20,6 +23,21 @@ from .options import make_settings, open_settings
 from .record import Record, Reference
 
 _CURVES_UP_TO = 20
+#: The questions that build on the limit state itself, and so need every observation folded into a variable.
+_NEED_PLAIN = ("inverse", "design", "sweep", "sensitivity")
+
+
+def problem_for(name: str, problem: Problem, questions: Mapping[str, Spec]) -> Problem:
+    """The problem as a question takes it. Refuses observations that the question would get wrong."""
+    if not problem.observations or name not in _NEED_PLAIN:
+        return problem
+    table = questions[name]
+    parameter = table.get("parameter") if isinstance(table, Mapping) else None
+    if isinstance(parameter, str) and (observation := bearing_on(problem, parameter)):
+        raise InputError(
+            f"{name} cannot change '{parameter}': the observation '{observation}' was made at its present value"
+        )
+    return plain(problem, name)
 
 
 class Plan:
@@ -56,7 +74,9 @@ class Plan:
         start_point(problem.inputs, self.settings)
         SAMPLERS[self.settings.sampler](problem.inputs, 0)
         self._solvers = {
-            name: question.check(name, problem, self.questions, self.settings.max_calls)
+            name: question.check(
+                name, problem_for(name, problem, self.questions), self.questions, self.settings.max_calls
+            )
             for name, question in all_questions().items()
             if name in self.questions or (self.methods and question.unasked and question.unasked(problem))
         }
@@ -90,18 +110,30 @@ class Plan:
         record = self.describe()
         with open_settings(self.options, self.problem, self.folder) as settings:
             for method in self.methods:
-                if method == "mcs":
+                if method == "mcs" and not self.problem.observations:
                     results, output = simulate(self.problem, settings)
                     record = replace(record, sampled_output=output)
                 else:
                     results = registry.run(method, self.problem, settings)
-                record = replace(record, results=(*record.results, *results))
+                record = replace(record, results=(*record.results, *self._completed(results, settings)))
             for name in sorted(self._solvers, key=lambda name: all_questions()[name].amend is None):
                 if unasked or name in self.questions:
                     record = self._answer(name, record, settings)
+            if (drawn := updated(self.problem)).observations:
+                note = "The output's distribution is not drawn, since the plots do not cover these observations."
+                return replace(record, notes=(*record.notes, note)) if self.distribution else record
             if self.distribution or (plots and self.distribution is None and self._curves_are_cheap(settings)):
-                record = add_distribution(record, self.problem, about(settings, "distribution"))
-        return add_grid(record, self.problem) if plots else record
+                record = add_distribution(record, drawn, about(settings, "distribution"))
+        return add_grid(record, drawn) if plots else record
+
+    def _completed(self, results: Sequence[Result], settings: Settings) -> Iterator[Result]:
+        """One method's results, with Pf before any observations. What the method left of its budget is shared."""
+        spare = settings.max_calls and (settings.max_calls - sum(r.calls - r.earlier_calls for r in results))
+        budget = None if spare is None else max(0, spare) // len(results)
+        for result in results:
+            if self.problem.observations:
+                result = with_prior(registry.run, self.problem, result, about(settings, "before"), budget)
+            yield result
 
     def _answer(self, name: str, record: Record, settings: Settings) -> Record:
         question = all_questions()[name]

@@ -51,6 +51,17 @@ def reads(problem: Problem, observation: Observation) -> set[str]:
     return observation.reads(columns, list(problem.constants), arrays)
 
 
+def bearing_on(problem: Problem, parameter: str) -> Observation | None:
+    """An observation whose formula depends on a constant or a moment, itself or through a variable's parameters."""
+    for observation in problem.observations:
+        names = {name.partition("[")[0] for name in reads(problem, observation)}
+        for name, needs in reversed(problem.parameter_names.items()):
+            names |= needs if name in names else set()
+        if names & {parameter, parameter.rpartition(".")[0]}:
+            return observation
+    return None
+
+
 def _as_curve(problem: Problem, observation: Observation) -> tuple[str, Curve] | None:
     inputs = problem.inputs
     name, *others = sorted(reads(problem, observation) & set(inputs.names)) or [""]
@@ -85,5 +96,6 @@ def impossible(observation: Observation, earlier: Sequence[Observation], why: st
 def surprise(observation: Observation, chance: float, earlier: Sequence[Observation]) -> list[Notice]:
     if chance >= SURPRISING:
         return []
-    why = f"The observation '{observation}' is surprising{_alongside(earlier)}: one so far out had a chance of {chance:.1g}."
+    why = f"The observation '{observation}' is surprising{_alongside(earlier)}:"
+    why += f" one so far out had a chance of {chance:.1g}."
     return [Notice("surprising-observation", f"{why} Pf rests on the far tails of the inputs. {ADVICE}")]

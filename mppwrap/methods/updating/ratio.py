@@ -32,7 +32,7 @@ _WIDTHS = (0.1, 0.03, 0.01)
 _MOST_TILT, _VARIANCES = 0.5, (0.72, 1.35)
 _MOST_ERRORS = 1000
 #: The share of the target CoV that each of the two estimates gets if both are dear, and that a free one gets.
-_DEAR_SHARE, _FREE_SHARE = 0.7, 0.3
+_DEAR_SHARE, _FREE_SHARE = 0.7, 0.4
 #: Repeated measurements contradict each other outright if so large a scatter has less than this probability.
 _CONTRADICTION = 1e-100
 
@@ -134,6 +134,8 @@ def _both(method: str, problem: Problem, spreads: Sequence[float], spread: float
     below = below or tab.run(method, given, 0.5, target_cov=_DEAR_SHARE * cov)
     if not below.pf and {notice.code for notice in below.warnings} <= {"no-failures", "output-at-limit"}:
         raise _culprit(problem, spreads, tab)
+    if free and below.pf and (below.cov or 1) < cov:  # It was asked for more precision than is needed.
+        below = replace(below, warnings=tuple(w for w in below.warnings if w.code != "budget-exhausted"))
     above = tab.run(method, joint, target_cov=cov * (1 if free else _DEAR_SHARE)) if below.pf else Result()
     return Pair(joint, given, above, below)
 
@@ -160,7 +162,10 @@ def _counted(pair: Pair) -> Result:
         why = f"None of {above.samples:,} samples agreed with the observations. They may be impossible. Run auto."
         return Result(warnings=(Notice("sharp-observation", why),))
     result = counted(min(failures, size), size)
-    notices = [*result.warnings, *(w for w in above.warnings if w.code not in ("no-failures", "imprecise", "all-failed"))]
+    notices = [
+        *result.warnings,
+        *(w for w in above.warnings if w.code not in ("no-failures", "imprecise", "all-failed")),
+    ]
     if result.cov and result.cov > IMPRECISE:
         why = f"Only {failures} of the {size:,} samples that agreed with the observations failed, so Pf is rough."
         notices.append(Notice("imprecise", f"{why} Take more samples, or run auto."))
