@@ -2,6 +2,8 @@
 
 python studies/benchmark_accuracy.py                                  # every method on studies/benchmarks
 python studies/benchmark_accuracy.py --set exact --method auto --each  # our own problems, one row each
+python studies/benchmark_accuracy.py --set small --method few          # spend = "few", up to 20 inputs
+python studies/benchmark_accuracy.py --set wide --method few --method many
 """
 
 import argparse
@@ -13,16 +15,20 @@ from pathlib import Path
 
 import numpy as np
 import openturns as ot
-from exact_problems import EXACT
+from exact_problems import EXACT, WIDE
 from loky import ProcessPoolExecutor
+from peer_learners import LEARNERS
 
 import mppwrap as mw
 from mppwrap.methods.registry import METHODS
 
-FOLDER = Path(__file__).parent / "benchmarks"
+FOLDERS = [Path(__file__).parent / name for name in ("benchmarks", "engineering")]
+FILES = {path.stem: path for folder in FOLDERS for path in sorted(folder.glob("*.toml"))}
+SPENDS = ("few", "many")
 PLAIN = ("OpenTURNS FORM", "OpenTURNS FORM + importance", "OpenTURNS subset")
-SURROGATE_INPUTS = 10
-SEEDS = {"auto": 20, "directional": 1, "line": 1}
+SEEDS = {"auto": 20, "many": 5, "few": 5, "directional": 1, "line": 1}
+#: Each set's least and most inputs, among the files and our own problems with exact answers.
+SIZES = {"small": (1, 20), "wide": (21, 200), "history": (201, 5000)}
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,7 @@ class Run:
     covered: bool | None
     calls: int
     seconds: float
+    inputs: int
 
     def off_by(self, factor):
         return self.ratio is not None and not 1 / factor <= self.ratio <= factor
@@ -43,20 +50,28 @@ class Run:
 
 def load(name):
     """The problem with its model as an opaque Python function, that function, and the reference."""
-    if name in EXACT:
-        return EXACT[name].problem(), EXACT[name].margin, EXACT[name].pf
-    path = FOLDER / f"{name}.toml"
+    if exact := (EXACT | WIDE).get(name):
+        return exact.problem(), exact.margin, exact.pf
+    path = FILES[name]
     study, text = mw.Study.load(path).problem, tomllib.loads(path.read_text())
     formula = study.bound_model()
 
     def function(x):
         return formula(x).values
 
-    return (
-        mw.Problem(function, study.variables, vectorized=True, **text["failure"]),
-        function,
-        text["reference"][-1]["pf"],
-    )
+    correlation = {link.names: {link.measure: link.value} for link in study.links}
+    problem = mw.Problem(function, study.variables, correlation=correlation, vectorized=True, **text["failure"])
+    return problem, function, text["reference"][-1]["pf"]
+
+
+def members(name):
+    if name == "exact":
+        return list(EXACT)
+    if name == "benchmarks":
+        return [stem for stem, path in FILES.items() if path.parent == FOLDERS[0]]
+    own = [*WIDE, *(stem for stem, exact in EXACT.items() if exact.dimension > 20)] if name == "wide" else []
+    sizes = {stem: len(tomllib.loads(path.read_text())["variables"]) for stem, path in FILES.items()}
+    return [stem for stem, size in sizes.items() if SIZES[name][0] <= size <= SIZES[name][1]] + own
 
 
 def plain_openturns(method, problem, function, seed):
@@ -99,15 +114,19 @@ def plain_openturns(method, problem, function, seed):
 def run_one(method, name, seed, max_calls):
     problem, function, reference = load(name)
     start = time.process_time()
-    if method in PLAIN:
+    if method in LEARNERS:
+        pf, interval, calls = LEARNERS[method](problem, function, seed)
+        status = "failed" if pf is None else "ok"
+    elif method in PLAIN:
         pf, interval, calls = plain_openturns(method, problem, function, seed)
         status = "failed" if pf is None else "ok"
     else:
-        result = mw.analyze(problem, method, seed=seed, workers=1, progress=False, max_calls=max_calls)
+        method, spend = ("auto", method) if method in SPENDS else (method, "many")
+        result = mw.analyze(problem, method, seed=seed, workers=1, progress=False, max_calls=max_calls, spend=spend)
         pf, interval, calls, status = result.pf, result.interval, result.calls, result.status
     ratio = None if pf is None else pf / reference if reference else 1.0 if pf == 0 else np.inf
     covered = None if interval is None else interval[0] <= reference <= interval[1]
-    return Run(name, status, ratio, covered, calls, time.process_time() - start)
+    return Run(name, status, ratio, covered, calls, time.process_time() - start, problem.inputs.dimension)
 
 
 def row(label, runs):
@@ -124,6 +143,7 @@ def row(label, runs):
         share([run.status != "ok" for run in runs if run.within(0.05)]),
         share([run.covered for run in runs if run.covered is not None]),
         f"{statistics.median(run.calls for run in runs):,.0f}",
+        f"{statistics.median(run.calls / run.inputs for run in runs):,.1f}",
         f"{statistics.median(run.seconds for run in runs):.2f}",
     ]
     return "| " + " | ".join(map(str, cells)) + " |"
@@ -131,27 +151,26 @@ def row(label, runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--set", choices=["benchmarks", "exact"], default="benchmarks")
-    parser.add_argument("--method", action="append", choices=[*METHODS, *PLAIN])
-    parser.add_argument("--seeds", type=int, help="default: 20 for auto, 1 for the slow line searches, otherwise 3")
+    parser.add_argument("--set", choices=["benchmarks", "exact", *SIZES], default="benchmarks")
+    parser.add_argument("--problem", action="append", choices=[*FILES, *EXACT, *WIDE], help="in place of a set")
+    parser.add_argument("--method", action="append", choices=[*METHODS, *SPENDS, *PLAIN, *LEARNERS])
+    parser.add_argument("--seeds", type=int, help="default: 20 for auto, 5 for few and many, 1 for lines, else 3")
     parser.add_argument("--max-calls", type=int)
     parser.add_argument("--each", action="store_true", help="add a row for each problem")
     arguments = parser.parse_args()
-    names = list(EXACT) if arguments.set == "exact" else sorted(path.stem for path in FOLDER.glob("*.toml"))
-    small = [name for name in names if load(name)[0].inputs.dimension <= SURROGATE_INPUTS]
+    names = arguments.problem or members(arguments.set)
 
     print(
         "| Method | runs | within 15% | status ok | ok but off by 1.5x | no answer | warned though within 5% "
-        "| interval holds | median calls | median CPU s |\n|---|" + "--:|" * 9
+        "| interval holds | median calls | for each input | median CPU s |\n|---|" + "--:|" * 10
     )
     with ProcessPoolExecutor(env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}) as pool:
         for method in arguments.method or (*METHODS, *PLAIN):
             seeds = range(1, 1 + (arguments.seeds or SEEDS.get(method, 3)))
-            chosen = small if method == "surrogate" else names
-            jobs = [pool.submit(run_one, method, name, seed, arguments.max_calls) for name in chosen for seed in seeds]
+            jobs = [pool.submit(run_one, method, name, seed, arguments.max_calls) for name in names for seed in seeds]
             runs = [job.result() for job in jobs]
-            print(row(method if method in PLAIN else f"`{method}`", runs), flush=True)
-            for name in chosen if arguments.each else ():
+            print(row(method if " " in method else f"`{method}`", runs), flush=True)
+            for name in names if arguments.each else ():
                 print(row(name, [run for run in runs if run.name == name]), flush=True)
 
 

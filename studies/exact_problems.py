@@ -17,10 +17,17 @@ class Exact:
     #: Takes one row for each point; failure is below zero.
     margin: Callable
     pf: float
+    #: The correlation of each input with the next. That of the one after is its square, and so on.
+    memory: float = 0.0
 
     def problem(self):
         variables = {f"u{i + 1}": mw.normal(mean=0, std=1) for i in range(self.dimension)}
-        return mw.Problem(self.margin, variables, below=0, vectorized=True)
+        correlation = decay(self.dimension, self.memory) if self.memory else None
+        return mw.Problem(self.margin, variables, correlation=correlation, below=0, vectorized=True)
+
+
+def decay(size, memory):
+    return memory ** np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
 
 
 def any_of(*probabilities):
@@ -66,4 +73,29 @@ EXACT = {
     "very-rare": Exact(4, lambda u: np.exp(7.65 / 3) - np.exp(diagonal(u) / 3), tail(7.65)),
     "nearly-certain": Exact(3, lambda u: diagonal(u) - 3.5, 1 - tail(3.5)),
     "impossible": Exact(3, lambda u: 1.1 + np.sin(u[:, 0]) * np.cos(u[:, 1] * u[:, 2]), 0.0),
+}
+
+_WEIGHTS = np.cos(np.arange(60) / 9) + 0.4
+#: More problems with many inputs: two modes, correlated inputs, or both.
+WIDE = {
+    "two-halves-40": Exact(
+        40, lambda u: np.minimum(3.3 - diagonal(u[:, :20]), 3.5 + diagonal(u[:, 20:])), any_of(tail(3.3), tail(3.5))
+    ),
+    "two-units-200": Exact(
+        200,
+        lambda u: np.minimum(3.6 - diagonal(u[:, :150]), 1000 * (3.4 - diagonal(u[:, 150:]))),
+        any_of(tail(3.6), tail(3.4)),
+    ),
+    "lone-input-80": Exact(
+        80, lambda u: np.minimum(3.4 - diagonal(u[:, 1:]), 5 * (3.3 + u[:, 0])), any_of(tail(3.4), tail(3.3))
+    ),
+    "correlated-60": Exact(
+        60,
+        lambda x: np.exp(3.7 / 4) - np.exp(x @ _WEIGHTS / np.sqrt(_WEIGHTS @ decay(60, 0.8) @ _WEIGHTS) / 4),
+        tail(3.7),
+        memory=0.8,
+    ),
+    "correlated-two-50": Exact(
+        50, lambda x: 3.5 - np.abs(x.sum(axis=1)) / np.sqrt(decay(50, 0.6).sum()), 2 * tail(3.5), memory=0.6
+    ),
 }

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import surrogate
+from . import strata, surrogate
 from .learning.account import account, checks, narrate
 from .learning.course import pursue
 from .learning.learner import NARROW
@@ -22,7 +22,8 @@ SAMPLING_NEEDS = 1500
 def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
     spend, why = choose(g, settings)
     each = _few if spend == "few" else _many
-    result = each(g, settings, rng)
+    few = spend == "few" or g.remaining < SAMPLING_NEEDS
+    result = strata.solve(g, settings, rng, each, few=few) if g.inputs.splits else each(g, settings, rng)
     return replace(result, spend=spend, steps=(*filter(None, [why]), *result.steps))
 
 

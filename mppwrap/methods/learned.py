@@ -37,6 +37,8 @@ def decide(problem: Problem, settings: Settings) -> Result:
 def learns(problem: Problem, settings: Settings) -> bool:
     """After `decide` or `auto`: whether the model is to be learned. It turns false once that has proved impossible."""
     key = solver_key(problem.bound_model())
+    if not all(observation.model.free for observation in problem.observations):
+        return False  # A stand-in would still call the solver for those.
     return settings.memory.spending.get(key, [""])[0] == "few" and key not in settings.memory.unlearnable
 
 

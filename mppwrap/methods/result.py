@@ -6,6 +6,7 @@ from typing import Any
 
 from ..model.base import Array
 from ..problem.limit import Limit
+from .addenda import DataUncertainty, Prior
 
 Threshold = float | tuple[float, float]
 
@@ -105,6 +106,11 @@ class Result:
     checks: tuple[Check, ...] = field(default=(), repr=False)
     #: For counts, scenarios and mixtures, what each part contributes.
     shares: tuple[Share, ...] = field(default=(), repr=False)
+    #: With observations, Pf before them.
+    prior: Prior | None = None
+    data_uncertainty: DataUncertainty | None = None
+    #: The `Curves` behind a lifetime's Pf, for the questions that read them. They are not stored.
+    curves: Any = field(default=None, repr=False, compare=False, metadata={"stored": False})
     #: The `Hits` behind a sampling estimate, for the questions that reweight them. They are not stored.
     hits: Any = field(default=None, repr=False, compare=False, metadata={"stored": False})
 
@@ -120,6 +126,10 @@ class Result:
             head += f"Pf = {self.pf:.4g}" + ("" if self.beta is None else f", beta = {self.beta:.4f}")
             if self.interval:
                 head += f", 95% interval {self.interval[0]:.3g} to {self.interval[1]:.3g}"
+            if self.data_uncertainty and (ends := self.data_uncertainty.interval):
+                head += f"; given so few measurements, {ends[0]:.3g} to {ends[1]:.3g}"
+            if self.prior and self.prior.pf is not None:
+                head += f"; before the observations, Pf = {self.prior.pf:.4g}"
         notices = [f"  [{notice.code}] {notice.message}" for notice in self.warnings]
         return "\n".join([f"{head} ({self.status}, {self.calls:,} calls)", *notices])
 

@@ -50,6 +50,8 @@ class Settings:
     resources: Resources = field(default_factory=Resources)
     #: For an answer that is part of another: a probability below this needs no more precision than one of this size.
     negligible: float = 0.0
+    #: Whether a lifetime is wanted at every time, and not only as a whole.
+    curves: bool = False
     memory: Memory = field(default_factory=Memory, compare=False, repr=False)
 
     def __post_init__(self) -> None:

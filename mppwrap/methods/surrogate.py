@@ -5,6 +5,7 @@ By this name it never goes on to sampling. `auto` with `spend = "few"` does, whe
 
 import numpy as np
 
+from . import strata
 from .learning.account import account
 from .learning.course import pursue
 from .learning.lesson import open_lesson
@@ -18,6 +19,8 @@ _BUDGET, _BUDGET_EACH = 400, 15
 
 def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
     """A failure region that no call lands in or near cannot be seen."""
+    if g.inputs.splits:
+        return strata.solve(g, settings, rng, solve, few=True)
     budget = g.remaining if settings.max_calls else max(_BUDGET, _BUDGET_EACH * g.dimension)
     with g.evaluator.budget(budget), open_lesson(g, settings, "surrogate") as lesson:
         return account(lesson, pursue(lesson, rng, may_give_up=False), bound=False)

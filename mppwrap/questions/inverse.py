@@ -1,6 +1,9 @@
 """Which threshold has a given reliability? OpenTURNS has no inverse FORM."""
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +22,7 @@ from ..runtime import quiet
 from .account import Account
 from .keys import overlay, target_betas
 from .question import Asked, Question, Solve
+from .roots import Betas
 from .solution import Solution, settled, solve_and_check
 
 COMMAND = "find the threshold that has a given beta or Pf"
@@ -44,6 +48,8 @@ def find_threshold(problem: Problem, beta: float, settings: Settings) -> Solutio
     """The problem's own threshold only says on which side the output fails."""
     kind = problem.limits[0].kind
     account = Account(settings)
+    # Otherwise the most probable point of the inputs at one time, before any evidence, is only a first guess.
+    plain = not (problem.lifetime or problem.observations or problem.inputs.splits or problem.inputs.jumps)
 
     def problem_at(threshold: float) -> Problem:
         return problem.changed(limits=[Limit.of(kind, threshold)])
@@ -54,28 +60,56 @@ def find_threshold(problem: Problem, beta: float, settings: Settings) -> Solutio
 
         if account.learns(problem):
             account.sharpen(problem, batches=0)
-        return settled(solve, problem_at, account)
+        return settled(solve, problem_at, account) if plain else by_sampling(aim, guess(solve))
 
-    return solve_and_check("threshold", beta, threshold_for, problem_at, account)
+    def guess(solve: Callable[[], float]) -> float:
+        try:
+            return solve()
+        except AnalysisError as error:
+            if error.code != "not-converged":
+                raise
+            return float(problem.limits[0].threshold)
+
+    def by_sampling(aim: float, start: float) -> float:
+        """The unknown is the threshold's distance from the median output, over that of `start`."""
+        median = _median(*(account.for_free(problem) if account.learns(problem) else (problem, account)))
+        span = start - median or abs(median) or 1.0
+        betas = Betas(lambda ratio: problem_at(median + ratio * span), "the relative threshold", account, None, True)
+        return median + span * betas.solve(aim, 1.0)
+
+    solution = solve_and_check("threshold", beta, threshold_for, problem_at, account, by_sampling)
+    return solution if plain else replace(solution, first_order=None)
 
 
-def _first_order(problem: Problem, account: Account, aim: float) -> float:
-    now, inputs = account.settings(), problem.inputs
+@contextmanager
+def _evaluator(problem: Problem, account: Account) -> Iterator[Evaluator]:
+    now = account.settings()
     with Evaluator(problem.bound_model(), now.resources, "inverse") as evaluator, quiet():
         evaluator.ceiling = now.max_calls or math.inf
         try:
-            # Measure margins from the median output, which keeps them free of the stated threshold.
-            median = float(
-                LimitState(inputs, Limit(0.0), evaluator, balanced=False)(np.zeros((1, inputs.dimension)))[0]
-            )
-            downward = (problem.limits[0].kind == "below") == (aim >= 0)
-            g = LimitState(inputs, Limit(median) if downward else Limit(None, median), evaluator, balanced=False)
-            reach = _lowest_on_sphere(Surface(g), abs(aim), now.search == "global")
-            if problem.on_error == "stop" and g.undefined and norms(g.undefined[0]) <= abs(aim) * 1.001:
-                raise g.undefined_error()
-            return median + reach if downward else median - reach
+            yield evaluator
         finally:
             account.pay(Result(calls=evaluator.calls, new_calls=evaluator.new_calls))
+
+
+def _median(problem: Problem, account: Account) -> float:
+    """The output at the medians of the inputs."""
+    with _evaluator(problem, account) as evaluator:
+        g = LimitState(problem.inputs, Limit(0.0), evaluator, balanced=False)
+        if math.isnan(median := float(g(np.zeros((1, g.dimension)))[0])):
+            raise g.undefined_error()
+        return median
+
+
+def _first_order(problem: Problem, account: Account, aim: float) -> float:
+    # Margins are measured from the median output, which keeps them free of the stated threshold.
+    median, downward = _median(problem, account), (problem.limits[0].kind == "below") == (aim >= 0)
+    with _evaluator(problem, account) as evaluator:
+        g = LimitState(problem.inputs, Limit(median) if downward else Limit(None, median), evaluator, balanced=False)
+        reach = _lowest_on_sphere(Surface(g), abs(aim), account.settings().search == "global")
+        if problem.on_error == "stop" and g.undefined and norms(g.undefined[0]) <= abs(aim) * 1.001:
+            raise g.undefined_error()
+        return median + reach if downward else median - reach
 
 
 def _lowest_on_sphere(surface: Surface, radius: float, everywhere: bool) -> float:

@@ -75,7 +75,7 @@ def solve_and_check(
             if len(history) > 1 and abs(check.beta - history[-2][1]) > 2 * _ABOVE:
                 rate = min(4.0, max(0.25, (aim - history[-2][0]) / (check.beta - history[-2][1])))
             aim += rate * (target + _ASIDE - check.beta)
-            sampled = sampled or account.learns(problem_at(value))
+            sampled = sampled or account.learns(problem_at(value)) or not check.design_points
             if not (sampled and by_sampling):
                 try:
                     value, check = value_for(aim), None

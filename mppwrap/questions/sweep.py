@@ -77,11 +77,12 @@ def sweep_parameter(
         topic = f"{parameter} = {value:g}"
         try:
             learns = method in (None, "auto") and account.learns(problem)
+            sampled = learns or problem.lifetime is not None
             if learns and not index and len(values) > 2:
                 spread = np.quantile(values, np.linspace(0, 1, _SURVEYED), method="nearest")
                 account.survey([problem.with_parameter(parameter, float(value)) for value in spread])
-            result = account.run("auto" if learns else method or "form", changed, share, topic)
-            if method is None and not learns and faults_method(result.warnings):
+            result = account.run(method or ("auto" if sampled else "form"), changed, share, topic)
+            if method is None and not sampled and faults_method(result.warnings):
                 result = account.run("auto", changed, share, topic)
         except AnalysisError as error:
             result = finish(

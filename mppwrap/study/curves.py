@@ -84,7 +84,7 @@ def _levels(output: SampledOutput, record: Record) -> list[float]:
 
 
 def add_grid(record: Record, problem: Problem) -> Record:
-    if problem.inputs.dimension != 2 or not problem.model.free:
+    if problem.lifetime or problem.inputs.dimension != 2 or not problem.model.free:
         return record
     reach = max([3.0, *(abs(point.beta) for r in record.results for point in r.design_points[:4])]) + 2
     axis = np.linspace(-reach, reach, 81)

@@ -24,6 +24,8 @@ from .view import SURE, View
 
 #: The stored calls that are looked at, the most that a learner starts from, and how far out they may lie.
 _MOST_STORED, _MOST_INHERITED, _FARTHEST_SPREADS = 200_000, 320, 25.0
+#: Fewer are the run's own probes for noise, and must not make it differ from a run without a cache.
+_FEWEST_INHERITED = 4
 #: The learner's deviations are judged by its errors at this many of the latest calls near the limit state.
 _RECENT, _MOST_INFLATION, _WORST_ERROR = 16, 3.0, 5.0
 #: A call that is off by this many deviations has the learner tuned again.
@@ -82,7 +84,7 @@ class Lesson:
         z, values = self.g.evaluator.stored(_MOST_STORED)
         count = int(self.journal.settle(Step("start", np.array([[len(z)]]))).points[0, 0])
         z, rows = np.unique(z[:count], axis=0, return_index=True)  # The order of storing depends on the workers.
-        if not len(z):
+        if len(z) < _FEWEST_INHERITED:
             return 0
         coordinates = Coordinates.of(self.view.likely, z, NARROW)
         plain = coordinates.plain(z)
