@@ -6,6 +6,7 @@ from dataclasses import replace
 from ..errors import choice
 from ..problem.problem import Problem
 from .mcs import simulate
+from .observed import run_given
 from .result import Result
 from .runner import run_each
 from .settings import Settings
@@ -19,6 +20,12 @@ DEFAULT_BUDGET = 300_000
 def run(method: str, problem: Problem, settings: Settings) -> list[Result]:
     """The method's results: one for each limit, and for `mcs` each sample size."""
     method = choice(method, METHODS, "method")
+    if problem.lifetime:
+        from .lifetime.run import run_lifetime  # It runs the other methods at single times.
+
+        return run_lifetime(method, problem, settings)
+    if problem.observations:
+        return run_given(run, method, problem, settings)
     if method == "mcs":
         return simulate(problem, settings)[0]
     module = importlib.import_module(f"{__package__}.{method.replace('-', '_')}")
