@@ -170,3 +170,18 @@ def test_none_is_a_failed_call(vectorized):
     model = (lambda y: [None if v > 0 else 1 for v in y]) if vectorized else (lambda y: None if y > 0 else 1)
     result = mw.mcs(mw.Problem(model, X, below=0, on_error="failure", vectorized=vectorized), samples=200, workers=1)
     assert result.pf == mw.mcs(mw.Problem("y", X, above=0), samples=200).pf
+
+
+OVERLAPPING = """
+import time, mppwrap as mw
+from concurrent.futures import ThreadPoolExecutor
+def beta(k):
+    problem = mw.Problem(lambda a: time.sleep(0.001) or k - a, {"a": mw.normal(mean=0, std=1)}, below=0)
+    return round(mw.form(problem, solver="cobyla", search="single", check=False).beta, 2)
+with ThreadPoolExecutor(4) as threads:
+    print(list(threads.map(beta, [1, 2, 3, 4])))
+"""
+
+
+def test_analyses_with_cobyla_may_overlap(tmp_path):
+    assert script(OVERLAPPING, tmp_path) == "[1.0, 2.0, 3.0, 4.0]"
