@@ -26,8 +26,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def decode(data: bytes, path: Path) -> tuple[str, str | None]:
-    """The text with plain line ends, and the legacy code page if one had to be guessed."""
+def decode(data: bytes, path: Path, page: str | None = None) -> tuple[str, str | None]:
+    """The text with plain line ends, and the legacy code page if one had to be guessed, for which `page` stands."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:400].count(0) > len(data[:400]) / 5:
         encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
@@ -37,7 +37,7 @@ def decode(data: bytes, path: Path) -> tuple[str, str | None]:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"{path} is not valid {encoding} text; save it again as UTF-8") from None
-        guess = _guess_code_page(data)
+        guess = page or _guess_code_page(data)
         text = data.decode(guess, errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
@@ -45,6 +45,8 @@ def decode(data: bytes, path: Path) -> tuple[str, str | None]:
 
 
 def _guess_code_page(data: bytes) -> str:
+    if _is_shift_jis(data):
+        return "cp932"
     # Western text has isolated accented letters; other scripts come in runs, which a detector can judge.
     runs = re.findall(rb"[\x80-\xff]{3,}", data[:100_000])
     if not runs:
@@ -53,6 +55,21 @@ def _guess_code_page(data: bytes) -> str:
 
     best = from_bytes(b" ".join(runs), cp_isolation=list(CODE_PAGES)).best()
     return best.encoding if best else "cp1252"
+
+
+def _is_shift_jis(data: bytes) -> bool:
+    """The second byte of its letters may be ASCII, even a backslash, which hides them from a search for runs."""
+    if not re.search(rb"[\x80-\xff]{2}|(?:[\x81-\xfe][\x40-\x7e]){2}|[\x81-\xfe]\\", data):
+        return False
+    try:
+        text = data.decode("cp932")
+    except UnicodeDecodeError:
+        return False
+    # Other scripts that happen to decode give half-width kana or rare kanji, and Western text kanji within words.
+    foreign = [letter for letter in text if not letter.isascii()]
+    common = sum(len(code := letter.encode("cp932", "replace")) == 2 and code[0] <= 0x98 for letter in foreign)
+    within_words = len(re.findall(r"[A-Za-z][^\x00-\x7f](?![^\x00-\x7f])|(?<![^\x00-\x7f])[^\x00-\x7f][a-z]", text))
+    return common >= 0.8 * len(foreign) and within_words < len(foreign) / 2
 
 
 def write_atomically(path: Path, data: bytes) -> None:

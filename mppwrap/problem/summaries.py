@@ -22,9 +22,13 @@ from .numerals import looks_numeric
 _SURE, _DOUBTFUL = 1e-4, 2e-3
 #: How rarely a measurement has a label unlike the others, and how rarely a gap or an empty label.
 _RELABELLED, _SET_APART = 1e-3, 0.02
+#: How rarely a summary has a numbered label like the measurements', or stands above them.
+_NUMBERED_ALIKE, _HEADS_ARE_RARER = 1000.0, 30.0
 #: About this many statistics could be met by chance.
 _RIVALS = 5
-_LONGEST_BLOCK, _FEWEST_ABOVE = 15, 3
+_LONGEST_BLOCK, _FEWEST_ABOVE, _FEWEST_PLAIN = 15, 3, 5
+#: These count only in a row that stands out, or after another statistic.
+_UNUSUAL = ("a fractile", "the range", "the standard error", "the variance", "the cov")
 #: Rows in mid-file are compared with those above until this many values have been gone through.
 _MOST_WORK = 20_000_000
 #: A row that is set apart, and this many standard deviations from the rest, is not taken on trust.
@@ -124,6 +128,8 @@ def _lay_out(rows: Sequence[tuple[int, list[Any]]], index: int, values: Sequence
         relabelled = [c for c, shape in odd.items() if "a" in shape and not _extends(shape, forms[c], c < index)]
         apart = gap > usual_gap or any(forms[c] in ("", "a") or not shape for c, shape in odd.items())
         layout = (_RELABELLED if relabelled else 1.0) * (_SET_APART if apart else 1.0)
+        if layout == 1 and any("a" in form and "9" in form for form in forms.values()):
+            layout = _NUMBERED_ALIKE
         label = str(cell_at(row, relabelled[0])) if relabelled else texts[0] if texts else ""
         named = next((text for text in texts if _WORDS.fullmatch(key(text))), "")
         laid.append(_Row(line, value, named or label, min(layout, _RELABELLED) if named else layout, bool(named)))
@@ -150,18 +156,26 @@ def _scan(grid: Grid, rows: Sequence[_Row], footer: bool) -> dict[int, str]:
         work += at
         above = values[:at][kept[:at]]
         own = values[group:at]
-        block, chance = _block(rows[at : at + _LONGEST_BLOCK], [above, own] if group and len(own) > 1 else [above])
-        end = at + len(block)
+        samples = [above, own] if group and len(own) > 1 else [above]
+        block, chance = _block(rows[at : at + _LONGEST_BLOCK], samples)
+        end, plain = at + len(block), rows[at].layout >= 1
         # Measurements may follow a block only if the layout shows that it has ended.
-        closed = end == len(rows) or (footer and rows[at].layout < 1)
-        chance *= 1 if end == len(rows) else len(rows)
+        closed = end == len(rows) or (footer and not plain)
+        chance *= (1 if end == len(rows) else len(rows)) * (1 if footer else _HEADS_ARE_RARER)
+        if plain and block:
+            # A measurement just above a block may equal some statistic too, and so may any of a handful.
+            later, better = _block(rows[at + 1 : at + _LONGEST_BLOCK], [np.r_[above, values[at]]])
+            marked = any(row.layout < 1 for row in rows[at:end])
+            if marked or len(above) < max(_FEWEST_PLAIN, len(rows) - end) or (later and better < chance):
+                block = []
         if block and closed and chance < _SURE:
             if 0 < len(rows) - end < _FEWEST_ABOVE and rows[at].layout > _RELABELLED:
                 raise _ambiguous(grid, rows[end], "it follows one")
             found |= {row.line: what for row, what in zip(rows[at:end], block, strict=True)}
             kept[at:end], at, group = False, end, end
             continue
-        if block and chance < (_DOUBTFUL if closed else _SURE / 100):
+        apart = footer and not plain and end == len(rows)
+        if block and (apart or chance < (_DOUBTFUL if closed else _SURE / 100)):
             row, what = next((row, what) for row, what in zip(rows[at:end], block, strict=True) if what[0] != "'")
             raise _ambiguous(grid, row, f"it equals {what} of the others")
         if footer and last and all(row.layout <= _RELABELLED for row in rows[at:]) and len(rows) - at < len(above):
@@ -180,11 +194,12 @@ def _block(rows: Sequence[_Row], samples: Sequence[Array]) -> tuple[list[str], f
     for row in rows:
         matches = [m for sample, known in statistics for m in _matches(row.value, sample, known)]
         matches = [match for match in matches if (match[1], row.value) not in met]
+        matches = [match for match in matches if met or row.layout < 1 or match[1] not in _UNUSUAL]
         if matches:
             likelihood, what = min(matches)
             met.add((what, row.value))
             block.append(what)
-            chance *= min(1.0, likelihood)
+            chance *= min(1.0, likelihood * (1 if row.layout < 1 else _RIVALS))
         elif row.layout <= _RELABELLED:
             block.append(f"'{row.label}'")
         else:
@@ -218,8 +233,10 @@ def _matches(value: float, x: Array, statistics: list[tuple[str, float, float]])
     spread = float(x.std(ddof=1))
     if not spread:
         return []
-    # Student's density with three degrees of freedom: measurements do stray.
+    # Student's density with three degrees of freedom, for measurements do stray; or that of the nearest few.
     density = 0.37 / spread / (1 + min(abs(value - x.mean()) / spread, 1e50) ** 2 / 3) ** 2
+    if x.min() <= value <= x.max():
+        density = max(density, 1 / len(x) / (np.partition(np.abs(x - value), min(2, len(x) - 1))[:3].max() or spread))
     written, measured = _last_digit(value), min(map(_last_digit, x[:50].tolist()))
     # Coarse measurements repeat, and a repeat is no wonder.
     repeats = float(np.mean(x == value))
@@ -227,7 +244,7 @@ def _matches(value: float, x: Array, statistics: list[tuple[str, float, float]])
     for what, statistic, slack in statistics:
         for width in (written, written + 2 * slack * measured):
             if abs(value - statistic) <= 0.501 * width:
-                found.append((max(_RIVALS * width * density, 2 * repeats), what))
+                found.append((max(_RIVALS * width * density, 3 * repeats), what))
     return found
 
 

@@ -127,7 +127,8 @@ def _shape(law: Marginal) -> ShapeRecord:
         mass -= np.histogram(values, np.nextafter(edges, np.inf), weights=probabilities)[0]
     density = np.nan_to_num(np.maximum(mass, 0) / np.diff(edges), posinf=0)
     rounded = tuple(float(f"{height:.4g}") for height in density)
-    return ShapeRecord(tuple(edges.tolist()), rounded, tuple(values.tolist()), tuple(probabilities.tolist()))
+    parents = tuple(law.parents) if isinstance(law, Conditional) else ()
+    return ShapeRecord(tuple(edges.tolist()), rounded, tuple(values.tolist()), tuple(probabilities.tolist()), parents)
 
 
 def _span(law: Marginal) -> tuple[float, float]:

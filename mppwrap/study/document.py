@@ -14,6 +14,7 @@ from ..errors import InputError, suggest
 from ..files import decode, read_bytes
 
 MAX_BYTES = 5_000_000
+_TWO_BYTE_PAGES = ("cp932", "big5", "gbk")
 T = TypeVar("T", bound=BaseModel)
 Key = str | int
 _KINDS = {"float": "a number", "int": "a whole number", "string": "text in quotes", "bool": "true or false",
@@ -24,10 +25,24 @@ class _Placed(InputError):
     """An error that already says where it is."""
 
 
+def _parses(text: str) -> bool:
+    with suppress(ValueError, RecursionError, MemoryError):
+        tomllib.loads(text)
+        return True
+    return False
+
+
 class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
-        text, self.code_page = decode(read_bytes(path, MAX_BYTES), path)
+        data = read_bytes(path, MAX_BYTES)
+        text, self.code_page = decode(data, path)
+        # In these code pages a letter may end in the byte of a backslash, which another page would take for an escape.
+        if self.code_page and self.code_page not in _TWO_BYTE_PAGES and re.search(rb"[\x81-\xfe]\\", data):
+            for page in _TWO_BYTE_PAGES:
+                other = decode(data, path, page)[0]
+                if not _parses(text) and "\ufffd" not in other and _parses(other):
+                    text, self.code_page = other, page
         self.lines = text.split("\n")
         try:
             self.data = tomllib.loads(text)

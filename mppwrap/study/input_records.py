@@ -11,6 +11,8 @@ class ShapeRecord:
     density: tuple[float, ...]
     values: tuple[float, ...] = ()
     probabilities: tuple[float, ...] = ()
+    #: The random variables that its parameters depend on. The shape is that over all of their values.
+    parents: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

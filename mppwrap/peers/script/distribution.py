@@ -9,7 +9,8 @@ import openturns as ot
 
 from ...errors import InputError
 from ...problem.inputs import Inputs
-from ...problem.marginal import Affine, Marginal, OpenTurnsMarginal, ScipyMarginal, Truncated
+from ...problem.marginal import Affine, Extreme, Marginal, OpenTurnsMarginal, ScipyMarginal, Truncated, class_name
+from ...problem.parts import Parts
 
 _WITH_PARAMETERS = """def with_parameters(distribution, parameters):
     distribution.setParameter(parameters)
@@ -20,6 +21,8 @@ class DistributionSource:
     """`blocks` define `distribution` and `to_physical`, over the variables in `order`."""
 
     def __init__(self, inputs: Inputs) -> None:
+        if inputs.special:
+            raise InputError(f"an exported script does not cover {inputs.special}. Run the study with mppwrap itself")
         self.imports: set[str] = set()
         self._helpers: dict[str, None] = {}
         joined = [column for columns, _ in inputs.dependence.copulas for column in columns]
@@ -60,6 +63,11 @@ class DistributionSource:
     def _marginal(self, marginal: Marginal, name: str) -> str:
         if isinstance(marginal, OpenTurnsMarginal):
             return self._by_parameters(marginal.distribution, name)
+        if isinstance(marginal, Parts) and not marginal.jumps:
+            laws = ", ".join(self._marginal(law, name) for law in marginal.laws)
+            return f"ot.Mixture([{laws}], {marginal.weights.tolist()!r})"
+        if isinstance(marginal, Extreme):
+            raise InputError(f"{name} cannot be exported: OpenTURNS caps the tail of an extreme of many values")
         if isinstance(marginal, Affine):
             line = f"ot.SymbolicFunction('x', '{float(marginal.shift)!r} + ({float(marginal.factor)!r}) * x')"
             return f"ot.CompositeDistribution({line}, {self._marginal(marginal.base, name)})"
@@ -84,7 +92,7 @@ class DistributionSource:
 
     def _by_parameters(self, distribution: Any, name: str) -> str:
         """Source that has been seen to rebuild the same distribution."""
-        kind = distribution.getImplementation().getClassName()
+        kind = class_name(distribution)
         with contextlib.suppress(TypeError, RuntimeError, AttributeError):
             parameters = list(distribution.getParameter())
             with contextlib.suppress(TypeError, RuntimeError):
