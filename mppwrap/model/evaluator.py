@@ -183,12 +183,14 @@ class Evaluator:
         """The values have a column for each output. Rows that differ in no input of a call share one."""
         self._afford(len(z))
         model = self.model
-        if len(z) < 2 or not (self._store or (not model.model.vectorized and set(model.random) - set(model.reads))):
+        # These are one call with or without a cache, so that the count does not depend on having one.
+        merged = len(z) > 1 and not model.model.vectorized and bool(set(model.random) - set(model.reads))
+        if not (merged or (self._store and len(z) > 1)):
             return self._fetch(z, purpose)
         seen: dict[bytes, int] = {}
         source = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in z])
         found = self._fetch(z[np.unique(source, return_index=True)[1]], purpose)
-        self.count(len(z) - len(seen), new=False)
+        self.count(0 if merged else len(z) - len(seen), new=False)
         errors = {i: found.errors[row] for i, row in enumerate(source.tolist()) if row in found.errors}
         return Outcome(found.values[source], errors)
 

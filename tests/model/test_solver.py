@@ -67,10 +67,11 @@ def test_only_what_the_solver_reads_is_part_of_a_call(tmp_path):
     assert new_calls(swapped, X) == ([-1, -1, -2], 0)
 
 
-def test_points_that_differ_only_in_what_a_formula_reads_share_a_run():
-    with opened(problem_of("R - s")) as evaluator:
+@pytest.mark.parametrize("cached", [False, True])
+def test_points_that_differ_only_in_what_a_formula_reads_share_a_run(tmp_path, cached):
+    with opened(problem_of("R - s"), tmp_path if cached else None) as evaluator:
         assert evaluator(np.array([[5.0, 1, 2], [6, 1, 2]])).values.tolist() == [2, 3]
-    assert (evaluator.calls, evaluator.new_calls) == (2, 1)
+    assert (evaluator.calls, evaluator.new_calls) == (1, 1)
 
 
 @pytest.mark.parametrize("model", ["a - b", lambda a, b: a - b, mw.series(f="R", g=lambda b: b, h=lambda a: -a)])
