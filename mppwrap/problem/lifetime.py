@@ -1,6 +1,7 @@
 """The times of a service life, and the rules for what may change over them."""
 
 import functools
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -82,7 +83,7 @@ def _listed(given: Any) -> tuple[float, ...]:
         raise InputError("times must be a list of numbers")
     whole(len(given), "the number of times", 1, MAX_STEPS)
     times = tuple(finite(time, "each of times") for time in given)
-    for earlier, later in zip(times, times[1:], strict=False):
+    for earlier, later in itertools.pairwise(times):
         if not 0 < later - earlier < math.inf:
             raise InputError(f"times must rise, but {later:.15g} follows {earlier:.15g}")
     return times
@@ -118,22 +119,26 @@ def changing(variables: Mapping[str, Variable]) -> dict[str, Kernel | str]:
     return {name: v.over_time for name, v in variables.items() if v.over_time and isinstance(v.law, Marginal)}
 
 
+def moving(variables: Mapping[str, Variable], needs: Mapping[str, set[str]]) -> set[str]:
+    """The time and all that changes with it. `needs` has the names that parameters use, parents first."""
+    found = {TIME, *changing(variables)}
+    for name, used in needs.items():
+        found |= {name} if used & found else set()
+    return found
+
+
 def check_over_time(
     life: Lifetime | None, variables: Mapping[str, Variable], needs: Mapping[str, set[str]], links: Sequence[Link]
 ) -> None:
-    """`needs` has the names that the parameters of each variable use, with parents before their children."""
     if life is None:
         for name in (name for name, variable in variables.items() if variable.over_time):
             raise VariableError(name, "over_time needs a lifetime, which gives the times")
         return
-    how = changing(variables)
-    moving = {TIME, *how}
+    how, changes = changing(variables), moving(variables, needs)
     for name, used in needs.items():
-        if sources := used & moving:
-            if name not in how and variables[name].family != "constant":
-                why = f"its parameters use {min(sources)}, which changes, so it cannot keep one value for life"
-                raise VariableError(name, f"{why}. Give it over_time, or let the model use {min(sources)}")
-            moving.add(name)
+        if (sources := used & changes) and not variables[name].over_time and variables[name].family != "constant":
+            why = f"its parameters use {min(sources)}, which changes, so it cannot keep one value for life"
+            raise VariableError(name, f"{why}. Give it over_time, or let the model use {min(sources)}")
     for link in links:
         kinds = {how.get(name) for name in link.names if isinstance(variables[name].law, Marginal)}
         if len(kinds) > 1:

@@ -1,0 +1,131 @@
+"""Points that fail at one time, with the weights of a sample of all such. `auto` finds them, span by span."""
+
+import copy
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import AnalysisError
+from ...model.base import Array
+from ..result import Hits, Notice, Result
+from .course import Course
+from .lives import open_lives
+from .moment import Moment
+from .observed import starts
+from .purse import Purse
+
+#: For curves, the first time is a span of its own, and others end at these shares of the life. Pf grows fastest early.
+_SPAN_ENDS = (1 / 8, 1 / 4, 1 / 2, 1)
+#: The times are ranked by the margins at so many points, with this spread.
+_PROBES, _PROBE_SPREAD = 24, 2.0
+#: `auto` gives about this many hits, over the square of the CoV that is asked of it. The CoV is kept in a range.
+_YIELD, _FINEST, _ROUGHEST = 2.0, 0.004, 0.15
+#: What these say of one span is said by the lifetime's own interval.
+_OF_PRECISION = ("no-failures", "all-failed", "imprecise", "budget-exhausted")
+
+
+@dataclass(frozen=True, eq=False)
+class Pins:
+    """One run's hits: rows of standard space that fail at their `steps`.
+
+    Over a span's runs, the `weights` sum to the point-in-time Pf summed over its times. They are terms of an average
+    over `size` draws. The `shares` are the run's own weights, and sum to 1.
+    """
+
+    u: Array
+    steps: Array
+    weights: Array
+    shares: Array
+    size: int
+    cov: float
+
+    def thinned(self, count: float, rng: np.random.Generator) -> "Pins":
+        """About so many, of more even weight."""
+        chance = np.minimum(1.0, count * self.shares)
+        kept = rng.random(len(chance)) < chance
+        u, steps, weights, shares, chance = (a[kept] for a in (self.u, self.steps, self.weights, self.shares, chance))
+        return replace(self, u=u, steps=steps, weights=weights / chance, shares=shares / chance)
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    steps: Array
+    runs: tuple[Pins, ...]
+    notices: tuple[Notice, ...]
+
+    @property
+    def total(self) -> float:
+        """The sum of the point-in-time Pf over its times."""
+        return sum(float(run.weights.sum()) for run in self.runs)
+
+
+def divide(course: Course, curves: bool) -> list[Array]:
+    """The steps of each span."""
+    ahead = course.ahead
+    ends = {0, len(ahead), *([1, *(math.ceil(share * len(ahead)) for share in _SPAN_ENDS)] if curves else [])}
+    return [ahead[start:stop] for start, stop in itertools.pairwise(sorted(ends))]
+
+
+def ranked(course: Course, spans: Sequence[Array], purse: Purse) -> list[Array]:
+    """Each span with its harshest times last. One bad day in mid-life then lies where searches go: far out."""
+    if not course.ages or len(course.times) < 3:
+        return list(spans)
+    u = _PROBE_SPREAD * purse.rng.standard_normal((_PROBES, course.moment.dimension))
+    mildness = np.zeros(len(course.times))
+    with open_lives(course, purse) as lives, np.errstate(all="ignore"):
+        for rows in lives.batches(_PROBES):
+            margins = lives.margins(u[rows], {})
+            scores = (margins - margins.mean(axis=1, keepdims=True)) / margins.std(axis=1, keepdims=True)
+            mildness += (np.nan_to_num(scores, posinf=0, neginf=0) ** 3).sum(axis=0)
+    return [steps[np.argsort(-mildness[steps], kind="stable")] for steps in spans]
+
+
+def search(course: Course, steps: Array, wanted: float, calls: float, purse: Purse) -> Span:
+    """About `wanted` hits in so many calls: half at values as they are at one time, half at the worst of many."""
+    moments = [course.during(steps), *filter(lambda moment: moment.stretch, [course.during(steps, stretched=True)])]
+    cov = float(np.clip(math.sqrt(_YIELD * len(moments) / wanted), _FINEST, _ROUGHEST))
+    results = [_solve(moment, cov, calls / len(moments), purse) for moment in moments]
+    notices = [notice for result in results for notice in result.warnings if notice.code not in _OF_PRECISION]
+    found = [
+        (moment, hits, result.cov or 0.0)
+        for moment, result in zip(moments, results, strict=True)
+        if result.pf and len((hits := _hits(moment, result, wanted, purse)).u)
+    ]
+    runs = []
+    for moment, hits, error in found:
+        u = moment.stretch.outward(hits.u) if moment.stretch else hits.u
+        index = moment.steps.index(u[:, -1])
+        # Each hit is weighed against all the runs that could have given it.
+        density = sum((m.stretch.ratio(u) if m.stretch else 1.0) / h.weights.sum() for m, h, _ in found)
+        shares = hits.weights / hits.weights.sum()
+        weights = shares / density / moment.steps.shares[index]
+        runs.append(Pins(u[:, : moment.dimension], steps[index], weights, shares, hits.size, error))
+    return Span(steps, tuple(runs), tuple(notices))
+
+
+def _solve(moment: Moment, cov: float, calls: float, purse: Purse) -> Result:
+    result = purse.solve(moment, calls, target_cov=cov, spend="many")
+    if result.pf is None and result.warnings[0].code == "undefined-output":
+        # A region without outputs may outweigh the failures of early times. It is judged against the whole life's.
+        tolerant = copy.copy(moment)
+        tolerant.on_error = "failure"
+        result = purse.solve(tolerant, calls, target_cov=cov, spend="many")
+        result = replace(result, warnings=tuple(w for w in result.warnings if w.code != "failed-calls"))
+    if result.pf is None:
+        raise AnalysisError(result.warnings[0].message, result.warnings[0].code)
+    return result
+
+
+def _hits(moment: Moment, result: Result, wanted: float, purse: Purse) -> Hits:
+    """Where failure is the rule, `auto` keeps the safe points, and plain samples serve."""
+    if result.hits is not None and not result.hits.complement:
+        hits: Hits = result.hits
+        return hits
+    plain = starts(moment, math.ceil(wanted), purse)
+    u = np.c_[plain.u, purse.rng.standard_normal((len(plain.u), moment.inputs.dimension - moment.dimension))]
+    with purse.door(moment.bound_model()) as door:
+        failing = ~(moment.limits[0].margin(door(moment.inputs.to_physical(u)).values) >= 0)
+    return Hits(u[failing], plain.weights[failing], plain.size)
