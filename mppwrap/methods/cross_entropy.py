@@ -11,6 +11,7 @@ from ..model.base import Array
 from .limit_state import LimitState, fails, mostly_fails, normalised, standard_event
 from .result import Result
 from .sampling.average import Average
+from .sampling.capacity import check_inputs
 from .sampling.confirm import confirm
 from .sampling.mixture import Gaussian, Mixture
 from .settings import Settings
@@ -22,6 +23,7 @@ _SHARES = (0.45, 0.3, 0.25)
 
 
 def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
+    check_inputs(g, "Cross-entropy sampling")
     size = int(np.clip(g.remaining / 12, 100, 1000 + 30 * g.dimension))
     complement = mostly_fails(g, rng)
     algorithm = ot.StandardSpaceCrossEntropyImportanceSampling(

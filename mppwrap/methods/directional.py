@@ -10,6 +10,7 @@ from scipy.special import chdtri
 from .limit_state import LimitState, mostly_fails, normalised, standard_event
 from .result import Result
 from .sampling.average import Average
+from .sampling.capacity import check_inputs
 from .sampling.confirm import confirm
 from .sampling.lines import LANES, one_each, root_strategy
 from .settings import Settings
@@ -19,6 +20,7 @@ _LEAST = 64
 
 
 def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
+    check_inputs(g, "Directional sampling")
     complement = mostly_fails(g, rng)
     event = standard_event(normalised(g, complement), g.dimension)
     reach = math.sqrt(chdtri(g.dimension, 1e-18))

@@ -10,6 +10,7 @@ from ..model.base import Array
 from .limit_state import LimitState, mostly_fails, normalised, standard_event
 from .result import Notice, Result
 from .sampling.average import Average
+from .sampling.capacity import check_inputs
 from .sampling.confirm import confirm
 from .sampling.lines import LANES, one_each, root_strategy
 from .search.approximation import describe, find_design_points
@@ -21,6 +22,7 @@ _LEAST = 48
 
 
 def solve(g: LimitState, settings: Settings, rng: np.random.Generator) -> Result:
+    check_inputs(g, "Line sampling")
     notices: list[Notice] = []
     with g.evaluator.budget(g.remaining * 0.6):
         finders = find_design_points(g, settings, notices)

@@ -29,7 +29,10 @@ class _Call:
 
 
 class NoiseCheck:
-    """Repeats a call before a method runs, and one after it, where noise in a pass-or-fail output would show."""
+    """Repeats a call before a method runs, and one after it, where noise in a pass-or-fail output would show.
+
+    One check serves all the methods and questions that a run puts to a solver.
+    """
 
     def __init__(self) -> None:
         #: The largest difference seen as a share of the margin, and the same in words.
@@ -48,7 +51,7 @@ class NoiseCheck:
         if g.evaluator.model.model.free:
             yield
             return
-        self._nearest = {}
+        self._typical, self._nearest = None, {}
         g.observer = lambda u, y: self._observe(u, y, g.limit.margin(y))
         roomy = g.remaining >= 2 * g.dimension + _SPARE
         if roomy and not self._probed:

@@ -37,8 +37,9 @@ AT_LIMIT = Notice(
 
 def run_each(method: str, solve: Solver, problem: Problem, settings: Settings, default_budget: float) -> list[Result]:
     """One result for each limit. `max_calls` is shared among them; without it each gets `default_budget`."""
-    results, noise = [], NoiseCheck()
+    results = []
     with Evaluator(problem.bound_model(), settings.resources, method) as evaluator, quiet():
+        noise = settings.memory.noise.setdefault(tuple(evaluator.model.parts), NoiseCheck())
         for index, limit in enumerate(problem.limits):
             share = default_budget * max(1, problem.inputs.dimension / _BUDGET_INPUTS)
             if settings.max_calls is not None:

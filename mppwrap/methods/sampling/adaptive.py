@@ -39,6 +39,8 @@ _GOOD_VARIANCE, _BAD_VARIANCE = 12, 25
 _WORTH_A_ROUND = 10
 #: A round has stalled unless it brings the variance below this share of the best so far.
 _PROGRESS = 0.75
+#: With this many effective samples from exploring, the first round already starts from a fit.
+_INFORMED = 30
 #: A round with a smaller share of hits is lost, and asks subset sampling the way.
 _LOST = 0.05
 
@@ -135,6 +137,8 @@ def _learn(explorer: Explorer, target: float) -> Proposal:
             settled = _adapt(explorer, proposal, target, 1 if hasty else _ROUNDS)
             found = explorer.second_look(explorer.pool.probability)
             proposal.follow(explorer)
+            if hasty:
+                found |= proposal.add_centred(explorer.atlas.anchors)
             if found or (hasty and not settled):
                 _adapt(explorer, proposal, target)
     except BudgetExhausted:
@@ -147,7 +151,7 @@ def _adapt(explorer: Explorer, proposal: Proposal, target: float, rounds: int = 
     best, stalls = math.inf, 0
     if explorer.crowded:
         return False
-    if effective_size(explorer.pool.shares) > 30 or not explorer.atlas.anchors:
+    if not explorer.atlas.anchors or (effective_size(explorer.pool.shares) > _INFORMED and not explorer.atlas.wide):
         proposal.learn()
     for _ in range(rounds):
         size = max(30, round(explorer.effort * proposal.round_size))

@@ -12,10 +12,12 @@ from ..search.planes import plane_gaps
 from ..search.rays import bisect, creep, norms, pull_in, unit
 from ..search.surface import Surface
 from .pool import Pool
-from .tangents import SAME_MODE, novelty, tangent_point
+from .tangents import SAME_MODE, novelty, stripped, tangent_point
 
 #: The gradients that the search from the origin may take, with few inputs and with many.
 _FIRST_GRADIENTS, _FIRST_GRADIENTS_WIDE = 60, 30
+#: The most searches from probes, likewise. Among many inputs, further modes are traced more cheaply from hits.
+_SEARCHES, _SEARCHES_WIDE = 500, 5
 #: How many hits are followed up at once, and the halvings that bring each to the edge of the region.
 _SEEDS_AT_ONCE, _MOST_SEEDS, _HALVINGS = 16, 64, 6
 #: A hit, and an edge, this far short of every tangent plane is not explained by them.
@@ -61,8 +63,7 @@ class Atlas:
         return self._ring + (self.finder.continuum() if self.finder else 0) >= CONTINUUM
 
     def note(self, u: Array, margins: Array) -> None:
-        if not self.wide:
-            self._probes.append((u, margins))
+        self._probes.append((u, margins))
         self.suggest(u[self.pool.select(margins)])
 
     def suggest(self, hits: Array) -> None:
@@ -87,16 +88,16 @@ class Atlas:
                 self.finder.first()
 
     def search_widely(self, first: bool) -> None:
-        """With few inputs gradients are cheap, so searches start from safe samples too."""
+        """Search from safe samples too: a mode that curves away from the origin is seldom hit by a scatter."""
         if (finder := self.finder) is None:
             return
         for u, margins in self._probes:
             finder.add_probes(u, finder.surface.sign * margins)
         self._probes = []
         if first and len(np.unique(finder.values)) > 10:
-            finder.everywhere(most=500, patience=2, most_idle=8)
+            finder.everywhere(most=_SEARCHES_WIDE if self.wide else _SEARCHES, patience=2, most_idle=8)
             self.suggest(finder.probes[finder.surface.is_beyond(finder.values)])
-        elif finder.points and not self.continuum:
+        elif finder.points and not (self.continuum or self.wide):
             finder.search(finder.choose_starts(safe_only=True))
 
     def _unexplained(self, u: Array, slack: float) -> Array:
@@ -146,7 +147,12 @@ class Atlas:
         anchors = self.anchors
         point = tangent_point(self.finder.surface, edge, anchors) if smooth else None
         if point is None:
-            return (False if smooth else None) if self._is_flank(edge) else self._trace(edge)
+            if self._is_flank(edge):
+                return False if smooth else None
+            if smooth:
+                edge = stripped(self.finder.surface, edge)
+                self.finder.search([edge])
+            return self._gained(anchors) or (self._unexplained(edge[None], _EDGE_SLACK)[0] and self._trace(edge))
         if not any(point is anchor for anchor in anchors):
             self._tangent.append(point)
         return self._gained(anchors)

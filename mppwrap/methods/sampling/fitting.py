@@ -14,20 +14,25 @@ from .pool import Pool, effective_size
 _WIDER, _NARROWEST = 1.12, 0.02
 #: Among many inputs a free fit needs this many effective samples, and must gain this much in log density.
 _FREE_FIT_NEEDS, _FREE_FIT_GAIN = 20, 0.05
+#: A hit with less than this share of a typical one's weight has none to speak of.
+_WEIGHTLESS = 1e-3
 
 
 def refit(mixture: Mixture, pool: Pool) -> Mixture:
     """One step of expectation-maximisation toward the distribution of the region's points."""
     logs = mixture.log_parts(pool.hits)
     belonging = np.exp(logs - np.logaddexp.reduce(logs, axis=0))
-    parts, fit = [], _cautious_fit if pool.g.dimension > MANY_INPUTS else fit_gaussian
+    wide, size = pool.g.dimension > MANY_INPUTS, effective_size(pool.shares)
+    parts, fit = [], _cautious_fit if wide else fit_gaussian
+    # Among many inputs the hits of a wide scatter lie far out, and would mislead a part with few others.
+    usable = pool.shares > (_WEIGHTLESS / size if wide and size >= _FREE_FIT_NEEDS else -1)
     for part, share in zip(mixture.parts, belonging, strict=True):
-        own = share > 0.05
+        own = (share > 0.05) & usable
         log_weights = pool.log_weights[own] + np.log(share[own])
         parts.append(fit(pool.hits[own], _clipped(log_weights), part) if own.sum() >= 8 else part)
     masses = belonging @ pool.shares
     # With few effective samples for each part, the measured shares are too noisy to follow alone.
-    trust = effective_size(pool.shares) / (effective_size(pool.shares) + 2 * len(parts))
+    trust = size / (size + 2 * len(parts))
     return Mixture(parts, trust * masses + (1 - trust) * mixture.weights)
 
 

@@ -1,12 +1,14 @@
 """An importance-sampling proposal that starts at known points and learns the region's shape from samples."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri
+from scipy.special import log_ndtr, ndtri, softmax
 
 from ...model.base import Array
 from ..search.local import Point
+from ..search.planes import plane_gaps
 from ..search.rays import norms
 from .fitting import fit_gaussian, refit
 from .mixture import Gaussian, Mixture
@@ -15,6 +17,12 @@ from .regions import Explorer
 
 #: In more dimensions than this, a Gaussian around one sample covers little but that sample.
 _KERNELS_UP_TO = 8
+#: The shares that new parts start with: at the origin, for a shell or a cloud, and at most for anchors.
+_CENTRED_SHARE, _BROAD_SHARE, _ANCHOR_SHARE = 0.3, 0.5, 0.7
+#: The shares of the samples: as learned, from that widened, from a wide Gaussian, and from unit ones at the anchors.
+_LEARNED, _WIDENED, _WIDE, _ANCHORED = 0.72, 0.14, 0.05, 0.09
+#: A hit this far short of every tangent plane is not covered by the anchors.
+_CLEARLY_SHORT = 1.0
 
 
 class Proposal:
@@ -47,13 +55,19 @@ class Proposal:
             self._add_shell(anchors)
         elif new:
             share = float(_shares(self._anchors)[-len(new) :].sum())
-            self._include(Mixture([_around(point) for point in new], _shares(new)), min(0.7, share))
+            self._include(Mixture([_around(point) for point in new], _shares(new)), min(_ANCHOR_SHARE, share))
 
-    def add_centred(self) -> None:
-        """Add a Gaussian at the origin, for regions that surround it or have no most probable point."""
-        if len(self.pool.hits):
-            scale = math.sqrt(self.pool.shares @ norms(self.pool.hits) ** 2 / len(self.origin))
-            self._include(Mixture([Gaussian.round(self.origin, max(scale, 0.05))]), 0.3)
+    def add_centred(self, anchors: Sequence[Point] = ()) -> bool:
+        """Add a Gaussian at the origin for the hits that lie short of the anchors' planes. True if there are any.
+
+        It serves regions that surround the origin or have no most probable point.
+        """
+        rows = plane_gaps(anchors, self.pool.hits) > _CLEARLY_SHORT
+        if rows.any():
+            weights = softmax(self.pool.log_weights[rows])
+            scale = math.sqrt(weights @ norms(self.pool.hits[rows]) ** 2 / len(self.origin))
+            self._include(Mixture([Gaussian.round(self.origin, max(scale, 0.05))]), _CENTRED_SHARE)
+        return bool(rows.any())
 
     def _add_shell(self, points: list[Point]) -> None:
         """Add a Gaussian at the origin that is wide in the directions where the points form a continuum."""
@@ -62,12 +76,14 @@ class Proposal:
         _, singular, axes = np.linalg.svd([*(point.alpha for point in near), *flat], full_matrices=False)
         axes = axes[singular > 0.1]
         scales = np.full(len(axes), math.sqrt((2 + near[0].beta ** 2) / len(axes)))
-        self._include(Mixture([Gaussian(self.origin, axes, np.maximum(scales, 1), 1.0)]), 0.5)
+        self._include(Mixture([Gaussian(self.origin, axes, np.maximum(scales, 1), 1.0)]), _BROAD_SHARE)
 
     def _add_cloud(self, u: Array) -> None:
         """Add a Gaussian fitted to correlated samples of the region, such as Markov chains give."""
         weights = np.full(len(u), 1 / len(u))
-        self._include(Mixture([fit_gaussian(u, weights, Gaussian.round(self.origin), max(3, len(u) / 6))]), 0.5)
+        self._include(
+            Mixture([fit_gaussian(u, weights, Gaussian.round(self.origin), max(3, len(u) / 6))]), _BROAD_SHARE
+        )
 
     def learn(self) -> None:
         """Fit to all the samples so far, and add parts where samples of weight are still poorly covered."""
@@ -91,12 +107,14 @@ class Proposal:
         assert self.learned is not None
         beta = -ndtri(np.clip(self.pool.probability, 1e-300, 0.5)) if len(self.pool.hits) else self._reach()
         shares = [
-            (0.72, self.learned),
-            (0.14, Mixture([part.widened() for part in self.learned.parts], self.learned.weights)),
-            (0.05, Mixture([Gaussian.round(self.origin, math.sqrt(1 + beta**2 / len(self.origin)))])),
+            (_LEARNED, self.learned),
+            (_WIDENED, Mixture([part.widened() for part in self.learned.parts], self.learned.weights)),
+            (_WIDE, Mixture([Gaussian.round(self.origin, math.sqrt(1 + beta**2 / len(self.origin)))])),
         ]
         if self._anchors:
-            shares.append((0.09, Mixture([Gaussian.round(point.u) for point in self._anchors], _shares(self._anchors))))
+            shares.append(
+                (_ANCHORED, Mixture([Gaussian.round(point.u) for point in self._anchors], _shares(self._anchors)))
+            )
         return Mixture.blend(*shares)
 
     def _reach(self) -> float:

@@ -112,7 +112,7 @@ class Explorer:
         atlas, before = self.atlas, len(self.atlas.anchors)
         if atlas.surrounds_origin or self.crowded:
             return False
-        if not (atlas.wide or by_tangents):
+        if not by_tangents:
             with contextlib.suppress(BudgetExhausted), self.g.evaluator.budget(self.g.remaining / 4):
                 atlas.search_widely(first)
         try:
