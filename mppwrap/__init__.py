@@ -25,6 +25,7 @@ _HOMES = {
     "results": "Results",
     "api.study": "Study",
     "api.methods": "analyze form multi_form sorm fosm mcs importance subset directional line cross_entropy surrogate",
+    "api.optimize": "optimize",
     "api.questions": "inverse design sweep sensitivity modes",
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}

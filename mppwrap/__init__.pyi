@@ -10,6 +10,7 @@ from .api.methods import multi_form as multi_form
 from .api.methods import sorm as sorm
 from .api.methods import subset as subset
 from .api.methods import surrogate as surrogate
+from .api.optimize import optimize as optimize
 from .api.questions import design as design
 from .api.questions import inverse as inverse
 from .api.questions import modes as modes

@@ -9,6 +9,7 @@ from .methods.output_curve import MppCurve
 from .methods.result import Result
 from .methods.sampling.tally import SampledOutput
 from .questions.modes import Breakdown
+from .questions.optimum.answer import Optimum
 from .questions.registry import questions
 from .questions.sensitivity import Sensitivity
 from .questions.solution import Solution
@@ -45,6 +46,7 @@ class Results(Sequence[Result]):
     assessments: tuple[Assessment, ...]
     inverse: tuple[Solution, ...]
     design: tuple[Solution, ...]
+    optimum: tuple[Optimum, ...]
     sweeps: tuple[Sweep, ...]
     sensitivity: tuple[Sensitivity, ...]
     modes: tuple[Breakdown, ...]

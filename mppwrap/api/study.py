@@ -23,6 +23,7 @@ class StudyOptions(Options, total=False):
     target: Spec | None
     inverse: Spec | None
     design: Spec | None
+    optimize: Spec | None
     sweep: Spec | None
     sensitivity: Spec | None
 

@@ -13,6 +13,7 @@ NAMES = (
     "target",
     "inverse",
     "design",
+    "optimize",
     "sweep",
     "sensitivity",
     "modes",

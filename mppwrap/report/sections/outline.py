@@ -6,6 +6,7 @@ from ...study.record import Record
 from .. import questions
 from ..document import Block, Heading, Paragraph, Table, count, quantity, section
 from ..plots import convergence, distribution, parameters, plane
+from ..plots import inputs as input_plots
 from ..text import event
 from . import inputs, points, results
 from .verdict import opening
@@ -26,6 +27,7 @@ def brief(record: Record) -> list[Block]:
         *section("Warnings", results.warnings(record)),
         *results.steps(record, "auto"),
         *section("Nearest design point", points.brief(record)),
+        *section("Scenarios", inputs.shares(record)),
         *questions.sections(record),
         *section("Cross-check", results.crosscheck(record)),
         *section("Notes", inputs.notes(record)),
@@ -34,9 +36,11 @@ def brief(record: Record) -> list[Block]:
 
 def full(record: Record) -> list[Block]:
     """For the page."""
+    point = next((result.design_points[0] for result in points.located(record)), None)
     given = [
         *inputs.model(record),
         *inputs.variables(record, _MOST_INPUTS),
+        *input_plots.densities(record, point),
         *inputs.dependence(record, _MOST_INPUTS),
         *inputs.notes(record),
         *inputs.fits(record),
@@ -48,6 +52,7 @@ def full(record: Record) -> list[Block]:
         *opening(record),
         *section("Inputs", given),
         *section("Results", [*tables, *section("Warnings", results.warnings(record), 3), *results.steps(record)]),
+        *section("Scenarios", inputs.shares(record)),
         *section("Design points", _design_points(record)),
         *section("Distribution of the output", [*_moments(record), *distribution.figures(record)]),
         *section("Convergence", convergence.figures(record)),
@@ -64,12 +69,15 @@ def _design_points(record: Record) -> Iterator[Block]:
         yield Paragraph(
             "A design point, or most probable point (MPP), is a combination of inputs on the limit state that is more "
             "likely than its neighbours. Beta is its distance from the origin in standard normal coordinates, u."
+            + " With scenarios, each point lies in one of them, and its beta takes in that scenario's probability."
+            * bool(first.shares)
         )
         yield points.nearest(record, first, "nearest-design-point", most=20)
         if len(located) > 1 or len(first.design_points) > 1:
             yield points.overview(record, every=True, most=64)
         yield points.coordinates(record)
         yield from parameters.importance(point, points.ranked(point), event(record.failure, first.threshold))
+        yield from input_plots.fields(record, point)
     yield from plane.figures(record, located)
 
 
