@@ -19,7 +19,7 @@ from .stretch import Stretch
 class Steps(Marginal):
     """One of some times, in the order given, with about equal `shares`. The model is never called between them."""
 
-    exact = True
+    exact = jumps = True
 
     def __init__(self, times: Array) -> None:
         self.times = times
