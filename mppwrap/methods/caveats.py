@@ -28,15 +28,13 @@ _SCORES = np.r_[0.5:12:0.25, 12:FARTHEST]
 
 
 def check_forms(method: str, inputs: Inputs) -> None:
-    """Refuse a method that could miss a rare part, or that needs what these inputs do not have."""
+    """Refuse a method that could miss a rare part."""
     if method not in _TAKE_PARTS:
         # A continuous mixture from OpenTURNS has a quantile of its own, and runs with a warning.
         parts = [inputs.names[i] for i, law in inputs.splits.items() if not getattr(law, "whole", None)]
         if names := [*inputs.jumps, *parts]:
             why = f"{names[0]} is a count, scenario or mixture, and {method} could miss a rare part of it."
             raise AnalysisError(f"{why} Run auto, which solves each part, or mcs.", "unsupported-input")
-    if method == "fosm" and inputs.special:
-        raise AnalysisError(f"FOSM does not cover {inputs.special}. Run auto or form.", "unsupported-input")
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ def solve(g: LimitState, settings: Settings, rng: np.random.Generator, each: Sol
     if not solved:
         raise BudgetExhausted("The budget is too small for one combination.")
     total = _total(solved)
-    crowded = unseen > max(_TOO_MUCH_LEFT * total, _FLOOR)
+    crowded = unseen > max(_TOO_MUCH_LEFT * (total or max(one.errors[1] for one in solved)), _FLOOR)
     if not few and not crowded:
         solved = _with_design_point(task, _refined(task, solved))
     result = combine(task.listing, solved, skipped + unseen, few, rng)
@@ -82,8 +82,9 @@ def _take_in_turn(task: _Task) -> tuple[list[Solved], float, float]:
     listing, g = task.listing, task.g
     solved: list[Solved] = []
     at, skipped = 0, 0.0
-    calls = _SCREEN_SHARE * g.remaining if not listing.settled.all() else g.remaining
-    calls = min(calls, _SCREEN_FEW) if task.few else calls
+    calls = min(_SCREEN_SHARE * g.remaining, _SCREEN_FEW if task.few else math.inf)
+    if listing.settled.all():  # Nothing is left to estimate, so these calls are the answer.
+        calls = g.remaining
     while listing.after[at] > max(_LEFT * _total(solved), _FLOOR):
         before = g.calls
         betas = screen(g, listing, at, _total(solved), _LEFT, _FLOOR, min(calls, g.remaining))

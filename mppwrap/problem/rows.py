@@ -39,7 +39,7 @@ def values_at(family: str, keys: Mapping[str, Any], z: Array) -> Array:
         mirrored = _mirrored(keys) | {"mean": np.abs(given["mean"]), "std": given["std"]}
         kept = _mirrored(_mirrored(keys)) | {"mean": np.abs(given["mean"]), "std": given["std"]}
         return np.where(sign < 0, -values_at(family, mirrored, -z), values_at(family, kept, z))
-    *shapes, location, scale = _scipy_arguments(family, _native(family, given) if "mean" in given else given)
+    *shapes, location, scale = scipy_arguments(family, _native(family, given) if "mean" in given else given)
     if family in ("normal", "lognormal") and all(keys.get(k) is None for k in ("truncate", "maximum_of", "minimum_of")):
         spread = scale if family == "normal" else shapes[0]
         x = location + scale * (z if family == "normal" else np.exp(np.minimum(spread * z, 700)))
@@ -137,7 +137,7 @@ def _shape_and_scale(sign: int, log_spread: Array, excess: Array) -> tuple[Array
     return np.exp(-low), excess * np.exp(-gammaln(1 + sign * np.exp(low)))
 
 
-def _scipy_arguments(family: str, native: Mapping[str, Any]) -> tuple[Any, ...]:
+def scipy_arguments(family: str, native: Mapping[str, Any]) -> tuple[Any, ...]:
     """The shapes, location and scale."""
     location = native.get("location", 0.0)
     if family == "normal":

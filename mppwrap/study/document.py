@@ -38,7 +38,7 @@ class Document:
         data = read_bytes(path, MAX_BYTES)
         text, self.code_page = decode(data, path)
         # In these code pages a letter may end in the byte of a backslash, which another page would take for an escape.
-        if self.code_page and self.code_page not in _TWO_BYTE_PAGES and re.search(rb"[\x81-\xfe]\\", data):
+        if self.code_page and re.search(rb"[\x81-\xfe]\\", data):
             for page in _TWO_BYTE_PAGES:
                 other = decode(data, path, page)[0]
                 if not _parses(text) and "\ufffd" not in other and _parses(other):

@@ -40,14 +40,14 @@ class _Probes(Stratum):
 def screen(g: LimitState, listing: Listing, start: int, total: float, left: float, floor: float, calls: float) -> Array:
     """The index of each row from `start` on, until the rest is below the share `left` of Pf or below the `floor`.
 
-    It makes at most `calls`. `total` is the Pf found so far; without any, the indices give one.
+    It makes at most `calls`. `total` is the Pf found so far; at the start, the indices give one.
     A settled row's index is infinite, and exact.
     """
     betas, first, slope = np.empty(0), g.calls, None
     while (at := start + len(betas)) < len(listing.weights):
         known = ndtr(-betas) * listing.weights[start:at]
         exact = total + known[listing.settled[start:at]].sum()
-        enough = max(floor, left * (exact if total else known.sum()))
+        enough = max(floor, left * (exact if start else known.sum()))
         wanted = min(int(np.searchsorted(-listing.after, -enough)), len(listing.weights)) - at
         room = int(calls - (g.calls - first))
         if (size := min(wanted, room, max(_FIRST_CHUNK, len(betas) // 2))) < 1:
