@@ -19,7 +19,7 @@ from .pins import Span, divide, ranked, search
 from .purse import Purse
 from .tally import Cohort, Tally, cohort, reach, tally
 
-#: The lives of a first pass, times the square of the target CoV. The last two spans have that many each.
+#: The lives of a first pass, times the square of the target CoV. Each of the last three spans has that many.
 _LIVES, _EARLY_SHARE = 3.0, 0.5
 #: For the hazard at each of many times, more lives are followed if these spare calls pay for them, up to so many.
 SPARE_FORMULA, SPARE_OTHER, _MOST_SPARE_LIVES = 5_000_000, 400_000, 40_000
@@ -55,7 +55,7 @@ def estimate(course: Course, purse: Purse, spare: float) -> Estimate:
     parts = ranked(course, parts, purse)
     renewed = {type(process) for process in course.processes.values()} == {Renewed}
     apart = purse.settings.curves and renewed and not course.watched
-    counts = _LIVES / target**2 * np.r_[np.full(len(parts), _EARLY_SHARE)[2:], np.ones(len(parts))[:2]]
+    counts = _LIVES / target**2 * np.where(np.arange(len(parts)) < len(parts) - 3, _EARLY_SHARE, 1.0)
     if purse.settings.curves and not apart:
         counts = np.maximum(counts, min(spare / steps, _MOST_SPARE_LIVES) * _even(parts))
     # Mid-life is held to the target too, since the curve is read there.

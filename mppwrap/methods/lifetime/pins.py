@@ -17,8 +17,8 @@ from .moment import Moment
 from .observed import starts
 from .purse import Purse
 
-#: For curves, the first time is a span of its own, and others end at these shares of the life. Pf grows fastest early.
-_SPAN_ENDS = (1 / 8, 1 / 4, 1 / 2, 1)
+#: For curves, the first time and the last are spans of their own. Others end at these shares of the life.
+_SPAN_ENDS = (1 / 8, 1 / 4, 1 / 2)
 #: The times are ranked by the margins at so many points, with this spread.
 _PROBES, _PROBE_SPREAD = 24, 2.0
 #: `auto` gives about this many hits, over the square of the CoV that is asked of it. The CoV is kept in a range.
@@ -65,7 +65,9 @@ class Span:
 def divide(course: Course, curves: bool) -> list[Array]:
     """The steps of each span."""
     ahead = course.ahead
-    ends = {0, len(ahead), *([1, *(math.ceil(share * len(ahead)) for share in _SPAN_ENDS)] if curves else [])}
+    ends = {0, len(ahead)}
+    if curves:
+        ends |= {1, len(ahead) - 1, *(math.ceil(share * len(ahead)) for share in _SPAN_ENDS)}
     return [ahead[start:stop] for start, stop in itertools.pairwise(sorted(ends))]
 
 

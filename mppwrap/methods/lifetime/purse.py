@@ -30,10 +30,12 @@ class Purse(Tab):
 
     def solve(self, problem: Problem, calls: float | None = None, method: str = "auto", **changes: Any) -> Result:
         """Without a number of `calls` or a budget of the user's, the method takes what it does by default."""
-        if calls is not None or self.settings.max_calls is not None:
-            if (calls := int(min(self.left if calls is None else calls, self.left))) < 1:
-                raise BudgetExhausted("The call budget ran out.")
-        settings = replace(self.settings, max_calls=calls, seed=int(self.rng.integers(2**32)), **changes)
+        most = None if calls is None and self.settings.max_calls is None else int(min(calls or np.inf, self.left))
+        if most is not None and most < 1:
+            raise BudgetExhausted("The call budget ran out.")
+        resources, seed = self.settings.resources, int(self.rng.integers(2**32))
+        resources = replace(resources, topic=", ".join(filter(None, (resources.topic, "at single times"))))
+        settings = replace(self.settings, max_calls=most, seed=seed, resources=resources, **changes)
         return self.add(self._run(method, problem, settings)[0])
 
     @contextmanager

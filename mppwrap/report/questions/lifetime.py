@@ -32,15 +32,18 @@ def blocks(record: Record) -> Iterator[Block]:
     if not (lives := tuple(life for life in lives if life.times)):
         return
     yield Paragraph(_MEANING)
-    columns = ["Failure", "Time", *(text for name in _CURVES.values() for text in (name, "95% interval"))]
     chosen = [_row(record, life, step) for life in lives for step in _steps_shown(life)]
-    yield Table("", columns, chosen, most=60)
+    yield Table("", _columns("95%"), chosen, most=60)
     # Every time goes to the CSV file alone.
-    columns[3::2] = [f"{name} interval" for name in _CURVES.values()]
     every = [_row(record, life, step) for life in lives for step in range(len(life.times))]
-    yield Table("lifetime", columns, every, most=0)
+    yield Table("lifetime", _columns(), every, most=0)
     for index, life in enumerate(life for life in lives[:_THRESHOLDS_SHOWN] if life.pf):
         yield from _figures(record, life, f"-{index + 1}" if index else "")
+
+
+def _columns(level: str = "") -> list[str]:
+    pairs = ((name, f"{level or name} interval") for name in _CURVES.values())
+    return ["Failure", "Time", *(text for pair in pairs for text in pair)]
 
 
 def opening(record: Record) -> Iterator[str]:
