@@ -21,8 +21,9 @@ from .inputs import Inputs, element_names
 from .lifetime import TIME, Lifetime, check_over_time, make_lifetime, with_time
 from .limit import Limit, make_limits
 from .marginal import Marginal
+from .matrix import read_correlations
 from .observation import Observation, make_observations
-from .tables import as_source, read_correlations, read_variables
+from .tables import as_source, read_variables
 from .variable import Variable, as_variable
 
 MAX_VARIABLES = 5000

@@ -12,8 +12,9 @@ from ..problem.families import family_name, openturns_distribution
 from ..problem.fit import fit
 from ..problem.lifetime import TIME, make_lifetime, with_time
 from ..problem.marginal import Marginal
+from ..problem.matrix import read_correlations
 from ..problem.problem import MAX_VARIABLES, make_inputs, scalar_names
-from ..problem.tables import Source, as_source, read_correlations, read_variables
+from ..problem.tables import Source, as_source, read_variables
 from ..problem.variable import Variable, as_variable, distribution
 from . import schema
 from .document import Document

@@ -84,7 +84,7 @@ def shares(record: Record) -> Iterator[Block]:
     for threshold in record.thresholds:
         divided = replace(record, results=tuple(result for result in record.results if result.shares))
         for one in best.shares if (best := divided.best(threshold)) and best.pf else ():
-            given = min(1.0, one.share * (best.pf or 0) / one.probability) if best and one.share else None
+            given = min(1.0, one.share * (best.pf or 0) / one.probability) if best and one.share >= 0.01 else None
             part = word(f"{one.variable} {one.part}")
             rows.append(
                 [limit(record, threshold), part, chance(one.probability, 3), chance(given, 2), percent(one.share)]
