@@ -1,12 +1,13 @@
 """Does a result meet a target reliability?"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scipy.special import ndtr
 
 from ..errors import InputError
 from ..methods.codes import meaning
+from ..methods.few_data import measurements_needed
 from ..methods.result import Result, Threshold
 from .keys import target_beta
 from .question import Asked, Question, Solve
@@ -28,6 +29,8 @@ class Assessment:
     target_pf: float
     verdict: str
     reason: str
+    #: If few measurements leave it undecided, about how many more of each variable would decide it.
+    more_measurements: dict[str, int] | None = None
 
     def __str__(self) -> str:
         return f"{self.verdict}: {self.reason}"
@@ -40,7 +43,7 @@ def assess(result: Result | Sequence[Result], *, beta: float | None = None, pf: 
     beta, pf: the target, as one of the two.
 
     Returns an answer whose `verdict` is "pass" if Pf is surely at most the target, "fail" if it is surely above,
-    and otherwise "undecided", with the `reason`.
+    and otherwise "undecided", with the `reason`. The doubt that few measurements leave counts too.
 
     >>> problem = mw.Problem("R - 4", {"R": mw.normal(mean=10, std=2)}, below=0)
     >>> mw.assess(mw.form(problem), beta=3.8).verdict
@@ -58,10 +61,33 @@ def assess(result: Result | Sequence[Result], *, beta: float | None = None, pf: 
     else:
         low, high = result.interval or sorted((result.pf, result.details.get("check_pf") or result.pf))
         verdict = "pass" if high <= allowed else "fail" if low > allowed else "undecided"
-        relation = {"pass": "is within", "fail": "exceeds", "undecided": "straddles"}[verdict]
-        shown = f"{low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"from {low:.3g} to {high:.3g}"
-        reason = f"Pf {shown} {relation} the target of {allowed:.3g} (beta {index:.3g})"
-    return Assessment(result.method, result.threshold, result.samples, index, allowed, verdict, reason)
+        reason = _comparison(low, high, verdict, allowed, index)
+    found = Assessment(result.method, result.threshold, result.samples, index, allowed, verdict, reason)
+    return _given_data(found, result) if result.data_uncertainty and not doubts else found
+
+
+def _given_data(as_fitted: Assessment, result: Result) -> Assessment:
+    assert result.data_uncertainty
+    data, allowed = result.data_uncertainty, as_fitted.target_pf
+    low, high = data.interval or (0.0, 1.0)
+    verdict = "pass" if high <= allowed and data.complete else "fail" if low > allowed else "undecided"
+    if verdict == "undecided" and (data.interval is None or high <= allowed):
+        return replace(as_fitted, verdict=verdict, reason="the effect of having few measurements is not fully known")
+    if verdict != "undecided" and verdict != as_fitted.verdict:
+        return as_fitted
+    reason = f"given so few measurements, {_comparison(low, high, verdict, allowed, as_fitted.target_beta)}"
+    more = measurements_needed(result, allowed) if verdict == "undecided" else None
+    if more:
+        counts = " and ".join(f"{count:,} more of {name}" for name, count in list(more.items())[:5])
+        outcome = "pass" if (result.pf or 0) <= allowed else "fail"
+        reason += f". About {counts} would make it a {outcome}, if they bore out the fit"
+    return replace(as_fitted, verdict=verdict, reason=reason, more_measurements=more)
+
+
+def _comparison(low: float, high: float, verdict: str, allowed: float, beta: float) -> str:
+    relation = {"pass": "is within", "fail": "exceeds", "undecided": "straddles"}[verdict]
+    shown = f"{low:.3g}" if f"{low:.3g}" == f"{high:.3g}" else f"from {low:.3g} to {high:.3g}"
+    return f"Pf {shown} {relation} the target of {allowed:.3g} (beta {beta:.3g})"
 
 
 def prepare(asked: Asked) -> Solve[Assessment]:

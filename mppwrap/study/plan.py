@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import InputError, choice
 from ..methods import registry
+from ..methods.few_data import with_data_uncertainty
 from ..methods.mcs import simulate
 from ..methods.observed import plain, updated, with_prior
 from ..methods.result import Result
@@ -127,12 +128,17 @@ class Plan:
         return add_grid(record, drawn) if plots else record
 
     def _completed(self, results: Sequence[Result], settings: Settings) -> Iterator[Result]:
-        """One method's results, with Pf before any observations. What the method left of its budget is shared."""
+        """One method's results, with what few measurements leave unknown, and Pf before any observations.
+
+        They share what the method left of its budget.
+        """
         spare = settings.max_calls and (settings.max_calls - sum(r.calls - r.earlier_calls for r in results))
         budget = None if spare is None else max(0, spare) // len(results)
         for result in results:
+            result = with_data_uncertainty(registry.run, self.problem, result, about(settings, "data"), budget)
             if self.problem.observations:
-                result = with_prior(registry.run, self.problem, result, about(settings, "before"), budget)
+                left = budget and budget - (result.data_uncertainty.calls if result.data_uncertainty else 0)
+                result = with_prior(registry.run, self.problem, result, about(settings, "before"), left)
             yield result
 
     def _answer(self, name: str, record: Record, settings: Settings) -> Record:

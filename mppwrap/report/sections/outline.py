@@ -8,7 +8,7 @@ from ..document import Block, Heading, Paragraph, Table, count, quantity, sectio
 from ..plots import convergence, distribution, parameters, plane
 from ..plots import inputs as input_plots
 from ..text import event
-from . import inputs, points, results
+from . import evidence, inputs, points, results
 from .verdict import opening
 
 _MOST_INPUTS = 60
@@ -25,6 +25,7 @@ def brief(record: Record) -> list[Block]:
         *opening(record, table=len(record.results) > len(record.thresholds)),
         *section("Results", [*results.result_table(record), *results.sorm_table(record)]),
         *section("Warnings", results.warnings(record)),
+        *_evidence(record),
         *results.steps(record, "auto"),
         *section("Nearest design point", points.brief(record)),
         *section("Scenarios", inputs.shares(record)),
@@ -52,6 +53,7 @@ def full(record: Record) -> list[Block]:
         *opening(record),
         *section("Inputs", given),
         *section("Results", [*tables, *section("Warnings", results.warnings(record), 3), *results.steps(record)]),
+        *_evidence(record),
         *section("Scenarios", inputs.shares(record)),
         *section("Design points", _design_points(record)),
         *section("Distribution of the output", [*_moments(record), *distribution.figures(record)]),
@@ -59,6 +61,13 @@ def full(record: Record) -> list[Block]:
         *questions.sections(record),
         *section("Cross-check with other toolkits", results.crosscheck(record)),
         *section("How to repeat this run", inputs.provenance(record)),
+    ]
+
+
+def _evidence(record: Record) -> list[Block]:
+    return [
+        *section("Observations", evidence.observations(record)),
+        *section("Few measurements", evidence.few_measurements(record)),
     ]
 
 

@@ -11,6 +11,7 @@ from .. import questions
 from ..document import TONES, Block, Callout, Table, Tone, fixed, interval, state, word
 from ..finding import Finding, findings, is_bound
 from ..text import counted, event, listed, method_label, probability, span
+from . import evidence
 from .cells import estimate, limit
 
 #: The headline for each level of trust, worst first.
@@ -69,8 +70,11 @@ def _one(finding: Finding) -> Callout:
     flags = [finding.verdict.capitalize()] if finding.verdict else []
     flags += [_HEADLINES[finding.trust]] if finding.trust != "ok" else []
     headline = f"Pf {'is' if finding.bound else '='} {_claim(best)}"
+    if (data := best.data_uncertainty) and data.interval:
+        own = f"{span(best.interval)} as fitted, " if best.interval and not finding.bound else ""
+        headline += f" ({own}{span(data.interval)} given so few measurements)"
     title = ". ".join([*flags, headline]) if flags else f"{headline}, with no warning on it"
-    return Callout(_tone(finding), title, [answer, *_target(finding), *_basis(finding)])
+    return Callout(_tone(finding), title, [answer, *evidence.sentences(best), *_target(finding), *_basis(finding)])
 
 
 def _target(finding: Finding) -> Iterator[str]:
@@ -130,6 +134,9 @@ def _several(found: list[Finding]) -> Callout:
         ends = answered[:: max(1, len(answered) - 1)]
         said = [f"{event(r.failure, r.threshold)} is {_claim(r)}" for r in ends]
         lines.append(f"The probability that the output is {', and that it is '.join(said)}.")
+        lines += [
+            f"For output {event(ends[0].failure, ends[0].threshold)}: {line}" for line in evidence.sentences(ends[0])
+        ]
     if verdicts:
         verdict = next(name for name in ("fail", "undecided", "pass") if verdicts[name])
         title = f"{verdict.capitalize()} at {share(verdicts[verdict])}" + ("" if worst == "ok" else f". {title}")
@@ -160,6 +167,10 @@ def _answer_table(record: Record, found: list[Finding]) -> Table:
         ][: len(columns)]
         for f in found
     ]
+    if any(f.best.data_uncertainty for f in found):
+        columns.insert(3, "Given so few measurements")
+        for row, f in zip(rows, found, strict=True):
+            row.insert(3, interval(f.best.data_uncertainty.interval if f.best.data_uncertainty else None))
     return Table("answers", columns, rows, "The result to quote at each threshold.", most=30)
 
 
