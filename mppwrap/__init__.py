@@ -23,6 +23,7 @@ _HOMES = {
     "questions.target": "assess",
     "errors": "MppwrapError InputError StorageError",
     "results": "Results",
+    "api.lifetime": "lifetime",
     "api.study": "Study",
     "api.methods": "analyze form multi_form sorm fosm mcs importance subset directional line cross_entropy surrogate",
     "api.optimize": "optimize",

@@ -1,3 +1,4 @@
+from .api.lifetime import lifetime as lifetime
 from .api.methods import analyze as analyze
 from .api.methods import cross_entropy as cross_entropy
 from .api.methods import directional as directional

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, overload
 from .methods.output_curve import MppCurve
 from .methods.result import Result
 from .methods.sampling.tally import SampledOutput
+from .questions.lifetime import Life
 from .questions.modes import Breakdown
 from .questions.optimum.answer import Optimum
 from .questions.registry import questions
@@ -44,6 +45,7 @@ class Results(Sequence[Result]):
     sampled_output: SampledOutput | None
     mpp_curve: MppCurve | None
     assessments: tuple[Assessment, ...]
+    lifetime: tuple[Life, ...]
     inverse: tuple[Solution, ...]
     design: tuple[Solution, ...]
     optimum: tuple[Optimum, ...]

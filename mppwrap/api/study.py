@@ -21,6 +21,7 @@ class StudyOptions(Options, total=False):
     """The options, and for editors the questions that have a table."""
 
     target: Spec | None
+    lifetime: Spec | None
     inverse: Spec | None
     design: Spec | None
     optimize: Spec | None

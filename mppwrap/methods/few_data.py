@@ -99,10 +99,12 @@ def with_data_uncertainty(
 
 def _can_reweigh(problem: Problem, names: Sequence[str]) -> bool:
     """Whether the fitted variables have a joint density with the others that is known."""
+    if problem.lifetime:
+        return False
     dependence, folded = problem.inputs.dependence, updated(problem)
     without = {column for columns, _ in dependence.copulas for column in columns}
     without |= set(dependence.columns if dependence.factor.shape[0] > dependence.factor.shape[1] else ())
-    return not (problem.lifetime or folded.observations) and all(
+    return not folded.observations and all(
         name in problem.inputs.names
         and problem.inputs.names.index(name) not in without
         and folded.variables[name].family != "updated"

@@ -40,6 +40,8 @@ _SORM_UP_TO = 100
 
 def crosscheck(plan: Plan, plots: bool = True) -> Record:
     """Run the plan, with `form` and a sampling method added if it lacks them, and fill in `crosscheck`."""
+    if plan.problem.lifetime:
+        raise InputError("the cross-check does not cover a lifetime; run auto for its Pf")
     if plan.problem.observations:
         raise InputError("the cross-check does not cover observations; remove them to check Pf before them")
     sampled = any(method not in _APPROXIMATIONS for method in plan.methods)

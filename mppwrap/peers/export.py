@@ -69,6 +69,8 @@ for label, margin in MARGINS:
 def export(plan: Plan) -> str:
     """The script's text, in ASCII. Raises `InputError` for what it cannot hold, such as an external command."""
     problem = plan.problem
+    if problem.lifetime:
+        raise InputError("a plain OpenTURNS script does not cover a lifetime; run auto for its Pf")
     if problem.observations:
         raise InputError("a plain OpenTURNS script does not cover observations; remove them to export the rest")
     if problem.on_error != "stop":

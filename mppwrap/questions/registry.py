@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 #: In the order of the report.
 NAMES = (
     "target",
+    "lifetime",
     "inverse",
     "design",
     "optimize",

@@ -10,11 +10,13 @@ from ..methods.codes import meaning
 from ..methods.few_data import measurements_needed
 from ..methods.result import Result, Threshold
 from .keys import target_beta
+from .lifetime import target_period, worst_step
 from .question import Asked, Question, Solve
 
 KEYS = {
     "beta": ("number", "the target reliability index"),
     "pf": ("number", "the target probability of failure"),
+    "per": ("text", "with a lifetime: life, the default, or step for a target on the hazard at each time"),
 }
 
 
@@ -31,6 +33,8 @@ class Assessment:
     reason: str
     #: If few measurements leave it undecided, about how many more of each variable would decide it.
     more_measurements: dict[str, int] | None = None
+    #: "step" if the target is for each step of a lifetime.
+    per: str = "life"
 
     def __str__(self) -> str:
         return f"{self.verdict}: {self.reason}"
@@ -92,7 +96,18 @@ def _comparison(low: float, high: float, verdict: str, allowed: float, beta: flo
 
 def prepare(asked: Asked) -> Solve[Assessment]:
     beta = target_beta(asked.keys.get("beta"), asked.keys.get("pf"))
+    if target_period(asked.problem, asked.keys) == "step":
+        return lambda _, results: [_each_step(result, beta) for result in results]
     return lambda _, results: [assess(result, beta=beta) for result in results]
+
+
+def _each_step(life: Result, beta: float) -> Assessment:
+    step, data = worst_step(life), life.data_uncertainty
+    if data and data.interval and life.pf and step.pf:  # The hazard is taken to be as uncertain as the whole Pf.
+        low, high = (min(1.0, end * step.pf / life.pf) for end in data.interval)
+        data = replace(data, interval=(low, high))
+    worst = assess(replace(step, data_uncertainty=data), beta=beta)
+    return replace(worst, per="step", reason=worst.reason.replace("Pf", "the largest hazard", 1))
 
 
 QUESTION = Question("assessments", Assessment, prepare, KEYS, statuses=lambda _: ())

@@ -8,6 +8,7 @@ from pydantic import create_model
 from ..errors import InputError, choice, finite, whole
 from ..methods.observed import updated
 from ..methods.registry import METHODS
+from ..problem.lifetime import make_lifetime, with_time
 from ..problem.limit import make_limits
 from ..problem.problem import Problem
 from ..questions.registry import questions as all_questions
@@ -77,9 +78,14 @@ def _problem(document: Document, file: schema.StudyFile, folder: Path) -> Proble
                 raise InputError(f"'{name}' is both a variable and a constant")
     with document.at("failure"):
         make_limits(**file.failure.model_dump())
+    with document.at("lifetime"):
+        lifetime = make_lifetime(getattr(file, "lifetime", None))
+        timed = (
+            file.model_copy(update={"constants": with_time(file.constants, variables, lifetime)}) if lifetime else file
+        )
     names = model_names(variables, file.constants)
-    model = load_model(document, file, folder, *names)
-    observations = load_observations(document, file, folder, model, *names)
+    model = load_model(document, timed, folder, *names)
+    observations = load_observations(document, timed, folder, model, *names)
     with document.at():
         return Problem(
             model,
@@ -87,6 +93,7 @@ def _problem(document: Document, file: schema.StudyFile, folder: Path) -> Proble
             constants=file.constants,
             correlation=correlation,
             observations=observations,
+            lifetime=lifetime and lifetime.table(),
             on_error=file.model.on_error,
             title=file.title or document.path.stem,
             **file.failure.model_dump(),

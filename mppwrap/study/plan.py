@@ -16,6 +16,7 @@ from ..methods.search.approximation import start_point
 from ..methods.settings import Settings
 from ..methods.updating.fold import bearing_on
 from ..problem.problem import Problem
+from ..questions.lifetime import with_times
 from ..questions.question import Spec, about
 from ..questions.registry import questions as all_questions
 from .curves import add_distribution, add_grid
@@ -38,7 +39,7 @@ def problem_for(name: str, problem: Problem, questions: Mapping[str, Spec]) -> P
         raise InputError(
             f"{name} cannot change '{parameter}': the observation '{observation}' was made at its present value"
         )
-    return plain(problem, name)
+    return problem if problem.lifetime else plain(problem, name)
 
 
 class Plan:
@@ -58,6 +59,10 @@ class Plan:
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"expected a Problem, not {problem!r:.60}")
+        if questions and "lifetime" in questions:  # Its keys restate the problem, and its curves come from a result.
+            problem, methods = with_times(problem, questions["lifetime"]), methods or ("auto",)
+        if distribution and problem.lifetime:
+            raise InputError("the distribution of the output is not drawn for a lifetime; remove distribution")
         self.problem = problem
         names = [methods] if isinstance(methods, str) else methods
         if not isinstance(names, list | tuple) or not (names or questions):
@@ -111,15 +116,17 @@ class Plan:
         record = self.describe()
         with open_settings(self.options, self.problem, self.folder) as settings:
             for method in self.methods:
-                if method == "mcs" and not self.problem.observations:
+                if method == "mcs" and not (self.problem.observations or self.problem.lifetime):
                     results, output = simulate(self.problem, settings)
                     record = replace(record, sampled_output=output)
                 else:
-                    results = registry.run(method, self.problem, settings)
+                    results = registry.run(method, self.problem, replace(settings, curves=True))
                 record = replace(record, results=(*record.results, *self._completed(results, settings)))
             for name in sorted(self._solvers, key=lambda name: all_questions()[name].amend is None):
                 if unasked or name in self.questions:
                     record = self._answer(name, record, settings)
+            if self.problem.lifetime:
+                return record
             if (drawn := updated(self.problem)).observations:
                 note = "The output's distribution is not drawn, since the plots do not cover these observations."
                 return replace(record, notes=(*record.notes, note)) if self.distribution else record

@@ -92,7 +92,8 @@ def _target(finding: Finding) -> Iterator[str]:
 
 
 def _goal(assessment: Assessment) -> str:
-    return f"{probability(assessment.target_pf, 3)} (beta {assessment.target_beta:.3g})"
+    goal = f"{probability(assessment.target_pf, 3)} (beta {assessment.target_beta:.3g})"
+    return f"{goal} at each step" if assessment.per == "step" else goal
 
 
 def _basis(finding: Finding) -> Iterator[str]:
