@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, overload
 from .methods.output_curve import MppCurve
 from .methods.result import Result
 from .methods.sampling.tally import SampledOutput
+from .questions.drivers import Drivers
 from .questions.lifetime import Life
 from .questions.modes import Breakdown
 from .questions.optimum.answer import Optimum
@@ -50,6 +51,7 @@ class Results(Sequence[Result]):
     design: tuple[Solution, ...]
     optimum: tuple[Optimum, ...]
     sweeps: tuple[Sweep, ...]
+    drivers: tuple[Drivers, ...]
     sensitivity: tuple[Sensitivity, ...]
     modes: tuple[Breakdown, ...]
 

@@ -16,6 +16,7 @@ NAMES = (
     "design",
     "optimize",
     "sweep",
+    "drivers",
     "sensitivity",
     "modes",
 )

@@ -1,0 +1,1 @@
+"""What the samples of the whole failure region say about each input."""
