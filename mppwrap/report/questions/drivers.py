@@ -1,7 +1,7 @@
 """Each input's share of the risk, and the derivatives of beta, over the whole failure region."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...questions.drivers import QUESTION, Driver, Drivers
@@ -18,7 +18,10 @@ _WORTH_NAMING = 0.05
 
 
 def blocks(record: Record) -> Iterator[Block]:
-    answers = QUESTION.answers(record)
+    return shown(record, QUESTION.answers(record))
+
+
+def shown(record: Record, answers: Sequence[Drivers]) -> Iterator[Block]:
     rows = [
         [
             *(limit(record, answer.threshold), word(name), percent(one.share), percent(one.share_error)),
