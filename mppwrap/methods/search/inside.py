@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...model.base import Array
-from .local import Attempt, Point, heads_for_known
+from .local import MANY_INPUTS, Attempt, Point, heads_for_known
 from .newton import MEMORY, newton_step
-from .rays import norms
+from .rays import norms, unit
 from .surface import Surface
 
 #: Distances in standard space: how far beyond the limit state the search stays, and how far off its own normal it
@@ -22,6 +22,8 @@ _DEPTH, _CONVERGED, _STALLED = 1e-3, 2e-3, 0.03
 _SHORTER, _PUSHES = (1.0, 0.5, 0.2, 0.05), (0.02, 0.1, 0.5)
 #: A point is masked if this far back on its safe side the output is under this share of what its slope implies.
 _BACK, _MASKED = 0.3, 0.5
+#: Stripping a far start: the most gradients, how much deeper it first steps, and the stations on the way to its shadow.
+_MOST_DIRECTIONS, _JUMP, _PATH = 5, 0.3, np.array([0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1.0])
 
 
 def from_inside(surface: Surface, start: Array, known: Sequence[Point], iterations: int) -> Attempt:
@@ -40,6 +42,9 @@ def from_inside(surface: Surface, start: Array, known: Sequence[Point], iteratio
             continue
         if heads_for_known(surface, known, u, alpha, -excess):
             return Attempt(u, known=True)
+        if u is start and len(u) > MANY_INPUTS and norms(u) > surface.horizon:
+            u = stripped(surface, u).copy()
+            continue
         aside = norms(u - (alpha @ u) * alpha) - surface.blur(u) if excess < 3 * depth else math.inf
         ahead = None
         if aside > _CONVERGED:
@@ -52,6 +57,28 @@ def from_inside(surface: Surface, start: Array, known: Sequence[Point], iteratio
             return Attempt(u, _point(surface, u) if aside < _STALLED else None)
         u = ahead
     return Attempt(u)
+
+
+def stripped(surface: Surface, edge: Array) -> Array:
+    """A point of the same mode without the many coordinates that do not matter to it, as a start for a search.
+
+    It moves toward its shadow on the span of the gradients so far. Where that leaves the region, the gradient there
+    shows a direction that was missing.
+    """
+    u, gradients = edge, []
+    for _ in range(_MOST_DIRECTIONS):
+        gradients.append(surface.gradient(u))
+        if not 0 < norms(gradients[-1]) < np.inf:
+            break
+        basis = np.linalg.qr(np.transpose(gradients))[0]
+        deeper = u - _JUMP * unit(gradients[-1])
+        start = deeper if surface.beyond(deeper[None])[0] else u
+        path = start + _PATH[:, None] * (basis @ (start @ basis) - start)
+        inside = np.logical_and.accumulate(surface.beyond(path))
+        u = path[inside][-1] if inside.any() else start
+        if inside.all():
+            break
+    return u
 
 
 def _advance(surface: Surface, u: Array, step: Array, depth: float) -> Array | None:
