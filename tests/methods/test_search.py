@@ -135,6 +135,13 @@ def test_the_frugal_search_still_finds_a_second_mode(second, beta):
     assert "several-design-points" in codes(result)
 
 
+@pytest.mark.parametrize("seed", [1, 6, 8])
+def test_a_narrow_valley_among_many_inputs_is_followed_to_its_own_point(seed):
+    a, b, c = np.linalg.qr(np.random.default_rng(seed).standard_normal((100, 3)))[0].T
+    result = mw.form(many(lambda u: np.minimum(4.4 - u @ a, 2 * (4 + 5 * (u @ b) ** 2 - u @ c)), 100))
+    assert result.beta == pytest.approx(4, abs=1e-3)
+
+
 def test_a_region_without_a_gradient_among_many_inputs_is_not_passed_over():
     a, b = np.linalg.qr(np.random.default_rng(7).standard_normal((100, 2)))[0].T
     assert "unexpected-failures" in codes(mw.form(many(lambda u: np.where(u @ b > 2.8, -1, 3.5 - u @ a), 100)))

@@ -14,7 +14,7 @@ from .abdo_rackwitz import abdo_rackwitz
 from .cobyla import COBYLA_UP_TO, alone, cobyla
 from .corner import at_corner
 from .curvature import measure_curvature
-from .inside import from_inside
+from .inside import downhill, from_inside
 from .local import MANY_INPUTS, Attempt, Point
 from .planes import plane_gaps, plane_values
 from .probes import Probes
@@ -103,6 +103,8 @@ class Finder:
     def _search_one(self, start: Array, inside: bool) -> Attempt:
         surface = self.surface
         many = surface.dimension > MANY_INPUTS
+        if many and norms(start) > surface.horizon and surface.value(start) > 0:
+            start = downhill(surface, start, self.points)
         if surface.value(start) < 0:
             gentlest = min((point.slope for point in self.points), default=0.0)
             if inside or many or norms(surface.gradient(start)) > _STEEP * gentlest:

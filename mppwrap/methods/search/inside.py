@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...model.base import Array
-from .local import MANY_INPUTS, Attempt, Point, heads_for_known
+from .local import MANY_INPUTS, PARALLEL, Attempt, Point, heads_for_known
 from .newton import MEMORY, newton_step
 from .rays import norms, unit
 from .surface import Surface
@@ -22,8 +22,10 @@ _DEPTH, _CONVERGED, _STALLED = 1e-3, 2e-3, 0.03
 _SHORTER, _PUSHES = (1.0, 0.5, 0.2, 0.05), (0.02, 0.1, 0.5)
 #: A point is masked if this far back on its safe side the output is under this share of what its slope implies.
 _BACK, _MASKED = 0.3, 0.5
+#: The stations of a descent, as multiples of the distance to the limit by the tangent plane.
+_DESCENT = np.geomspace(0.03, 2, 24)
 #: Stripping a far start: the most gradients, how much deeper it first steps, and the stations on the way to its shadow.
-_MOST_DIRECTIONS, _JUMP, _PATH = 5, 0.3, np.array([0.125, 0.25, 0.375, 0.5, 0.625, 0.75, 0.875, 1.0])
+_MOST_DIRECTIONS, _JUMP, _PATH = 5, 0.3, np.linspace(0.125, 1, 8)
 
 
 def from_inside(surface: Surface, start: Array, known: Sequence[Point], iterations: int) -> Attempt:
@@ -57,6 +59,24 @@ def from_inside(surface: Surface, start: Array, known: Sequence[Point], iteratio
             return Attempt(u, _point(surface, u) if aside < _STALLED else None)
         u = ahead
     return Attempt(u)
+
+
+def downhill(surface: Surface, u: Array, known: Sequence[Point]) -> Array:
+    """A point on the far side that steepest descent reaches from `u`, or else `u`. Descent cannot lose a low mode."""
+    here = u
+    for _ in range(_MOST_DIRECTIONS):
+        slopes = surface.gradient(here)
+        if not 0 < norms(slopes) < math.inf or any(-unit(slopes) @ point.alpha > PARALLEL for point in known):
+            break
+        lengths = min(surface.value(here) / float(norms(slopes)), surface.horizon / 2) * _DESCENT
+        line = here - np.outer(lengths, unit(slopes))
+        values = np.nan_to_num(surface(line), nan=math.inf)
+        if (values < 0).any():
+            return np.asarray(line[(values < 0).argmax()])
+        if not values.min() < surface.value(here):
+            break
+        here = line[values.argmin()]
+    return u
 
 
 def stripped(surface: Surface, edge: Array) -> Array:

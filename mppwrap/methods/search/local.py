@@ -25,7 +25,7 @@ SAME_BASIN = 0.15
 #: Beyond this many inputs a gradient is so dear that searches are few, and end as soon as their outcome is clear.
 MANY_INPUTS = 20
 #: The cosine above which two normals count as parallel.
-_PARALLEL = 0.95
+PARALLEL = 0.95
 
 
 @dataclass
@@ -85,7 +85,7 @@ def heads_for_known(surface: Surface, known: Sequence[Point], u: Array, alpha: A
     foot = (alpha @ u + distance) * alpha
     if any(norms(u - point.u) < SAME_BASIN or norms(foot - point.u) < SAME_BASIN / 3 for point in known):
         return True
-    alike = [point for point in known if alpha @ point.alpha > _PARALLEL] if len(u) > MANY_INPUTS else []
+    alike = [point for point in known if alpha @ point.alpha > PARALLEL] if len(u) > MANY_INPUTS else []
     # Another design point with so similar a normal would put the foot on the limit state, in front of the known plane.
     return any(foot @ p.alpha > p.beta or surface.value(foot) > SAME_BASIN / 3 * p.slope for p in alike)
 
