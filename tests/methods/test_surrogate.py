@@ -84,7 +84,7 @@ def test_a_pass_fail_output_is_warned_and_its_interval_holds(safe):
 
 
 def test_a_check_that_finds_a_hidden_jump_is_reported():
-    result = run("where(x2 < -3.2, -1, 3.5 - x1 + 0*x3)", 3, max_calls=60)
+    result = run("where(abs(x2 + 3.9) < 0.9, where(abs(x1) + abs(x3) < 2.5, -1, 3.5 - x1), 3.5 - x1)", 3, max_calls=60)
     assert "surrogate-disagrees" in codes(result)
 
 
@@ -149,15 +149,19 @@ def test_the_many_inputs_of_a_sum_are_learned():
 @pytest.mark.parametrize("smoothness", KERNELS)
 def test_the_likelihood_gradient_matches_differences(smoothness):
     u = np.random.default_rng(0).normal(size=(25, 3))
-    data = smoothness, (np.arcsinh(u), u), 1 + np.sin(u[:, 0]) + u[:, 1] * u[:, 2]
-    values = np.r_[np.log([1.0, 2.0, 3.0]), 0.1, 0.5, 0.8, np.log([0.4, 1e-3, 0.7]), 0.3]
+    form = Tuning(
+        smoothness, np.r_[np.log([1.0, 2.0, 3.0]), 0.1, 0.5, 0.8, np.log([0.4, 1e-3, 0.7]), 0.3], u[:3, :2] / 5
+    )
+    values = form.parameters
+    data = form, (np.arcsinh(u), u), 1 + np.sin(u[:, 0]) + u[:, 1] * u[:, 2]
     differences = approx_fprime(values, lambda x: cost(x, *data)[0], 1e-6)
     assert cost(values, *data)[1] == pytest.approx(differences, abs=1e-4)
 
 
 def test_without_a_trend_predictions_match_the_openturns_regression():
     u, new = np.random.default_rng(0).normal(size=(2, 20, 2))
-    margin, tuning = 1 + np.sin(u[:, 0]) + u[:, 1], Tuning(2.5, np.log([1.0, 2.0, 1, 1, 1e-30, 1e-10, 1.0, 1]))
+    margin = 1 + np.sin(u[:, 0]) + u[:, 1]
+    tuning = Tuning(2.5, np.log([1.0, 2.0, 1, 1, 1e-30, 1e-10, 1.0, 1]), np.empty((2, 0)))
     kernel, basis = ot.MaternModel([1.0, 2.0], [1.0], 2.5), ot.ConstantBasisFactory(2).build()
     fitter = ot.GaussianProcessFitter(u, tuning.warp(margin)[:, None], kernel, basis)
     fitter.setOptimizeParameters(False)
