@@ -98,7 +98,9 @@ class Case:
     def beta(self, sample, design):
         """The least among those events, by plain Monte Carlo."""
         blocks = np.array_split(np.asarray(sample), 20, axis=1)
-        return float(-ndtri(sum((self.margins(block, design) < 0).sum(axis=1) for block in blocks).max() / len(sample[0])))
+        return float(
+            -ndtri(sum((self.margins(block, design) < 0).sum(axis=1) for block in blocks).max() / len(sample[0]))
+        )
 
     def reference(self, size):
         """The design of least cost, by SLSQP on the target's quantile of each margin among plain samples."""
@@ -158,17 +160,21 @@ CASES = {
             lambda u: u * np.array([0.02, 0.005, 0.05, 0.02, 0.02, 0.02, 0.02])[:, None],
             around_design,
             reducer_weight,
-            1.0,
+            3089.7,
         ),
         Case(
             "stepped-beam",
             stepped_beam,
             lambda u: np.array(
-                [gumbel(u[0], 20e3, 0.15), 6e3 + 1200 * u[1], *lognormal(u[2:], np.c_[[210e3, 300, 9]], np.c_[[0.05, 0.08, 0.12]])]
+                [
+                    gumbel(u[0], 20e3, 0.15),
+                    6e3 + 1200 * u[1],
+                    *lognormal(u[2:], np.c_[[210e3, 300, 9]], np.c_[[0.05, 0.08, 0.12]]),
+                ]
             ),
             with_design,
             lambda d: d[::2] @ d[1::2] / 1000,
-            1.0,
+            60.14,
         ),
     ]
 }

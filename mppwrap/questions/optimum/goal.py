@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...methods.learning.lesson import solver_key
 from ...model.base import Array, Outcome
 from ...model.system import System, SystemModel
 from ...problem.problem import Problem
@@ -21,8 +22,11 @@ def of_modes(problem: Problem, names: tuple[str, ...]) -> Problem:
     model = problem.model
     if names == (SYSTEM,) or not isinstance(model, SystemModel):
         return problem
-    system = System("series", {name: model.modes[name] for name in names})
-    return problem.changed(model=SystemModel(system, model.modes, model.low_fails))
+    modes = {name: model.modes[name] for name in names}
+    alone = problem.changed(model=SystemModel(System("series", modes), modes, model.low_fails))
+    if solver_key(alone.bound_model()) == solver_key(problem.bound_model()):
+        return alone  # The other modes would only take time.
+    return problem.changed(model=SystemModel(System("series", modes), model.modes, model.low_fails))
 
 
 @dataclass(frozen=True)
