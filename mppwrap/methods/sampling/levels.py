@@ -70,7 +70,7 @@ def descend(g: LimitState, rng: np.random.Generator, chains: int, length: int, c
         ancestors = np.tile(ancestors[seeds], length)
     # The families of the first samples are nearly independent, so their shares show the whole error.
     shares = np.bincount(ancestors[kept]) / len(kept)
-    cov = math.sqrt(max(shares @ shares - 1 / size, least_variance, 1e-6))
+    cov = math.sqrt(max(float(shares @ shares) - 1 / size, least_variance, 1e-6))
     return Descent(probability, cov, u[kept], ancestors[kept], size, stepped)
 
 

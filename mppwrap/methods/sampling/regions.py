@@ -29,7 +29,9 @@ _CHAINS, _LENGTH, _DESCENT_NEEDS, _DESCENT_CALLS = 50, 5, 1500, 8000
 #: How many of some related hits are followed up.
 _LEADS = 12
 #: With this many modes known, it is time to ask whether listing them all would pay, at this CoV.
-_MANY_MODES, _USUAL_COV = 12, 0.05
+_MANY_MODES, _USUAL_COV, _GRADIENTS_A_MODE = 12, 0.05, 4
+#: A mixture over more modes than this is slow. Subset sampling is no way out if the budget allows only this CoV.
+_MOST_MODES, _POOR_COV = 300, 0.3
 
 
 class Explorer:
@@ -123,7 +125,8 @@ class Explorer:
                 else:
                     atlas.trace_without_gradients()
         except BudgetExhausted:
-            self.cut_short = True
+            self.crowded = len(atlas.anchors) >= _MANY_MODES and self._can_afford_levels()
+            self.cut_short |= not self.crowded
         return len(atlas.anchors) > before
 
     def _judge_crowd(self) -> None:
@@ -132,9 +135,14 @@ class Explorer:
         if len(anchors) < _MANY_MODES or self.atlas.continuum:
             return
         self.descend()
-        if self.descent:
+        if self.descent and self._can_afford_levels():
             modes = self.descent.probability / np.mean(ndtr(-np.array([point.beta for point in anchors])))
-            self.crowded = modes * 2 * self.g.dimension > levels.cost(self.descent.probability, _USUAL_COV) / 2
+            # Modes overlap, and are found with detours, so each costs several gradients.
+            tracing = max(modes, len(anchors)) * _GRADIENTS_A_MODE * self.g.dimension
+            self.crowded = tracing > levels.cost(self.descent.probability, _USUAL_COV) or len(anchors) > _MOST_MODES
+
+    def _can_afford_levels(self) -> bool:
+        return self.descent is not None and self.g.remaining > levels.cost(self.descent.probability, _POOR_COV)
 
     def descend(self) -> None:
         """Subset sampling follows the output itself downhill: a second way to the region, and a rough estimate."""

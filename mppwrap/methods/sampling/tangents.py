@@ -55,7 +55,9 @@ def novelty(surface: Surface, anchors: Sequence[Point], edges: Array, rng: np.ra
         frames.append(np.linalg.qr(frame.T)[0].T)
     points = np.array([np.vstack([edge, edge + step * frame]) for edge, frame in zip(edges, frames, strict=True)])
     shares = []
-    for values, frame, known in zip(surface(np.vstack(points)).reshape(len(edges), -1), frames, normals, strict=True):
+    for values, frame, known in zip(
+        surface(points.reshape(-1, d)).reshape(len(edges), -1), frames, normals, strict=True
+    ):
         slopes, count = (values[0] - values[1:]) / step, 1 + len(known)
         others = np.mean(slopes[count:] ** 2) * (d - count) if count < d else 0.0
         total = slopes[:count] @ slopes[:count] + others
