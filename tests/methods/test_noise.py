@@ -19,7 +19,9 @@ def noisy(size=1.0, seed=0, output=lambda margin: margin):
 
 @pytest.mark.parametrize("method", [method for method in METHODS if method != "mcs"])
 def test_every_method_names_the_noise_and_gives_no_interval_that_ignores_it(method):
-    result = mw.analyze(noisy(), method, max_calls=100 if method == "surrogate" else 3000, workers=1)
+    result = mw.analyze(
+        noisy(), method, max_calls=3000 if method in ("auto", "subset", "importance") else 100, workers=1
+    )
     assert "noisy-model" in codes(result)
     assert result.interval is None or result.interval[0] <= tail(4 / 2**0.5) <= result.interval[1]
 

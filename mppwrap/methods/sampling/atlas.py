@@ -1,25 +1,29 @@
 """The modes of a rare region that are known so far, and the ways to trace a hit to a mode of its own."""
 
 import contextlib
+import math
 
 import numpy as np
 
 from ...errors import AnalysisError, BudgetExhausted, ModelError
 from ...model.base import Array
 from ..search.finder import CONTINUUM, Finder, relevant_radius
+from ..search.inside import stripped
 from ..search.local import MANY_INPUTS, Point
 from ..search.planes import plane_gaps
 from ..search.rays import bisect, creep, norms, pull_in, unit
 from ..search.surface import Surface
 from .pool import Pool
-from .tangents import SAME_MODE, novelty, stripped, tangent_point
+from .tangents import SAME_MODE, novelty, tangent_point
 
 #: The gradients that the search from the origin may take, with few inputs and with many.
 _FIRST_GRADIENTS, _FIRST_GRADIENTS_WIDE = 60, 30
 #: The most searches from probes, likewise. Among many inputs, further modes are traced more cheaply from hits.
 _SEARCHES, _SEARCHES_WIDE = 500, 5
-#: How many hits are followed up at once, and the halvings that bring each to the edge of the region.
-_SEEDS_AT_ONCE, _MOST_SEEDS, _HALVINGS = 16, 64, 6
+#: How many hits are followed up at once.
+_SEEDS_AT_ONCE, _MOST_SEEDS = 16, 64
+#: A hit is brought to the edge of the region by at least so many halvings, and to within this distance.
+_HALVINGS, _EDGE_ERROR = 6, 0.15
 #: A hit, and an edge, this far short of every tangent plane is not explained by them.
 _HIT_SLACK, _EDGE_SLACK = 0.2, 0.4
 #: An edge is traced if this share of its squared gradient is new. Tracing stops after so many in a row lead nowhere.
@@ -110,7 +114,8 @@ class Atlas:
         order = np.unique(norms(seeds) + 1e-9 * seeds @ np.arange(self.g.dimension), return_index=True)[1]
         order[count // 2 :] = self.rng.permutation(order[count // 2 :])
         chosen, self._seeds = np.split(seeds[order], [count if self.anchors else 2])
-        edges = bisect(self.pool.inside, chosen, _HALVINGS)
+        halvings = math.ceil(math.log2(norms(chosen).max(initial=1.0) / _EDGE_ERROR))
+        edges = bisect(self.pool.inside, chosen, max(_HALVINGS, halvings))
         return edges[np.argsort(norms(edges))]
 
     def trace_without_gradients(self) -> None:

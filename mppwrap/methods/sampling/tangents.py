@@ -18,8 +18,7 @@ _RANDOM_DIRECTIONS = 6
 _TOO_FEW = 12
 #: Curvature times distance is -1 on a ring around the origin. Below this it may be one.
 _RING = -0.7
-_MOST_GRADIENTS, _MOST_DIRECTIONS = 3, 5
-_PATH = np.linspace(0.125, 1, 8)
+_MOST_GRADIENTS = 3
 #: Where the limit state is sought along a normal, as multiples of the distance of the tangent plane.
 _STATIONS = np.array([0.5, 0.7, 0.85, 0.97, 1.03, 1.15, 1.35, 1.7, 2.4])
 
@@ -99,28 +98,6 @@ def tangent_point(surface: Surface, edge: Array, anchors: Sequence[Point]) -> Po
         if abs(distance - beta) < 0.03 * beta or any(point is anchor for anchor in anchors):
             break
     return point
-
-
-def stripped(surface: Surface, edge: Array) -> Array:
-    """A point of the same mode without the many coordinates that do not matter to it, as a start for a search.
-
-    It moves toward its shadow on the span of the gradients so far. Where that leaves the region, the gradient there
-    shows a direction that was missing.
-    """
-    u, gradients = edge, []
-    for _ in range(_MOST_DIRECTIONS):
-        gradients.append(surface.gradient(u))
-        if not 0 < norms(gradients[-1]) < np.inf:
-            break
-        basis = np.linalg.qr(np.transpose(gradients))[0]
-        deeper = u - _JUMP * unit(gradients[-1])
-        start = deeper if surface.beyond(deeper[None])[0] else u
-        path = start + _PATH[:, None] * (basis @ (start @ basis) - start)
-        inside = np.logical_and.accumulate(surface.beyond(path))
-        u = path[inside][-1] if inside.any() else start
-        if inside.all():
-            break
-    return u
 
 
 def _same_mode(u: Array, anchors: Sequence[Point]) -> Point | None:
