@@ -1,5 +1,6 @@
 """How a life unfolds: its times, the processes of the values that change, and what is known of it."""
 
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -55,14 +56,14 @@ class Course:
     def kernels(self) -> list[Kernel]:
         return [how for how in changing(self.moment.variables).values() if isinstance(how, Kernel)]
 
-    def stretch(self, stop: int | None = None) -> Stretch | None:
-        """For the worst values before the step `stop`, if those differ from the values at one time."""
-        stop = stop or len(self.times)
-        count = max((process.episodes(self.passed, stop) for process in set(self.processes.values())), default=1.0)
+    @functools.cached_property
+    def stretch(self) -> Stretch | None:
+        """For the worst values of the life, if those differ from the values at one time."""
+        count = max((process.episodes(self.passed) for process in set(self.processes.values())), default=1.0)
         return Stretch(list(self.processes), count) if count >= _WORTH_STRETCHING else None
 
-    def during(self, steps: Sequence[int] | Array, stretched: bool = False) -> Moment:
-        return self.moment.at(self.times[steps], self.stretch(int(np.max(steps)) + 1) if stretched else None)
+    def during(self, steps: Array, stretched: bool = False) -> Moment:
+        return self.moment.at(self.times[steps], self.stretch if stretched else None)
 
     @property
     def ahead(self) -> Array:

@@ -136,7 +136,7 @@ def _evidence(course: Course, size: float, purse: Purse) -> Cohort:
 def _judge_blanks(
     curves: Curves, sums: Tally, plain: Cohort | None, lives: Lives, purse: Purse
 ) -> tuple[Curves, list[Notice]]:
-    """Times without an output have been counted as failures. That stands if they hardly matter, or if it was asked for."""
+    """Times without an output were counted as failures. That stands if it hardly matters, or was asked for."""
     policy = lives.course.moment.on_error
     share = sums.blank / np.maximum(sums.sums[1], 1e-300)
     if plain and plain.blank.any():

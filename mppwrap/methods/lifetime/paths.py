@@ -37,9 +37,9 @@ class Process(ABC):
         missed = values - paths[np.arange(len(paths)), steps]
         return np.asarray(paths + self.correlation(steps[:, None], np.arange(self.steps)) * missed[:, None])
 
-    def episodes(self, start: int, stop: int) -> float:
-        """About how many independent chances of a rare value there are in these steps."""
-        steps = np.arange(start, stop)
+    def episodes(self, start: int) -> float:
+        """About how many independent chances of a rare value there are from this step on."""
+        steps = np.arange(start, self.steps)
         moves = np.sqrt(2 * (1 - self.correlation(steps[:-1], steps[1:])))
         return 1 + float(np.minimum(1.0, _PASSES * moves).sum())
 

@@ -17,8 +17,8 @@ from .moment import Moment
 from .observed import starts
 from .purse import Purse
 
-#: For curves, the first time and the last are spans of their own. Others end at these shares of the life.
-_SPAN_ENDS = (1 / 8, 1 / 4, 1 / 2)
+#: For curves, spans end at these shares of the life. The last time is a span of its own, like the first.
+_SPAN_ENDS = (0, 1 / 8, 1 / 4, 1 / 2)
 #: The times are ranked by the margins at so many points, with this spread.
 _PROBES, _PROBE_SPREAD = 24, 2.0
 #: `auto` gives about this many hits, over the square of the CoV that is asked of it. The CoV is kept in a range.
@@ -67,16 +67,21 @@ def divide(course: Course, curves: bool) -> list[Array]:
     ahead = course.ahead
     ends = {0, len(ahead)}
     if curves:
-        ends |= {1, len(ahead) - 1, *(math.ceil(share * len(ahead)) for share in _SPAN_ENDS)}
+        # A search under observations takes ten times as long, so the earliest spans are joined.
+        shares = _SPAN_ENDS[2:] if course.moment.observations else _SPAN_ENDS
+        ends |= {len(ahead) - 1, *(max(1, math.ceil(share * len(ahead))) for share in shares)}
     return [ahead[start:stop] for start, stop in itertools.pairwise(sorted(ends))]
+
+
+def probes(course: Course, purse: Purse) -> Array:
+    return _PROBE_SPREAD * purse.rng.standard_normal((_PROBES, course.moment.dimension))
 
 
 def ranked(course: Course, spans: Sequence[Array], purse: Purse) -> list[Array]:
     """Each span with its harshest times last. One bad day in mid-life then lies where searches go: far out."""
     if not course.ages or len(course.times) < 3:
         return list(spans)
-    u = _PROBE_SPREAD * purse.rng.standard_normal((_PROBES, course.moment.dimension))
-    mildness = np.zeros(len(course.times))
+    u, mildness = probes(course, purse), np.zeros(len(course.times))
     with open_lives(course, purse) as lives, np.errstate(all="ignore"):
         for rows in lives.batches(_PROBES):
             margins = lives.margins(u[rows], {})
@@ -87,7 +92,7 @@ def ranked(course: Course, spans: Sequence[Array], purse: Purse) -> list[Array]:
 
 def search(course: Course, steps: Array, wanted: float, calls: float, purse: Purse) -> Span:
     """About `wanted` hits in so many calls: half at values as they are at one time, half at the worst of many."""
-    moments = [course.during(steps), *filter(lambda moment: moment.stretch, [course.during(steps, stretched=True)])]
+    moments = [course.during(steps, stretched) for stretched in (False, True)[: 1 + bool(course.stretch)]]
     cov = float(np.clip(math.sqrt(_YIELD * len(moments) / wanted), _FINEST, _ROUGHEST))
     results = [_solve(moment, cov, calls / len(moments), purse) for moment in moments]
     notices = [notice for result in results for notice in result.warnings if notice.code not in _OF_PRECISION]

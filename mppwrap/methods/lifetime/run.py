@@ -104,6 +104,6 @@ def _result(found: Estimate, course: Course, purse: Purse, told: list[str], slac
         advice = " Raise max_calls." if purse.left < purse.calls else ""
         notices.append(Notice("imprecise", f"Pf is only known to lie between {low:.2g} and {high:.2g}.{advice}"))
     if purse.settings.check and pf < 1:
-        coarse, checked = coarse_steps(course, pf, found.evidence, purse)
+        coarse, checked = coarse_steps(course, found.spans, pf, found.evidence, purse)
         notices, told = notices + coarse, told + checked
     return Result(pf=pf, interval=(low, high), cov=cov, warnings=tuple(notices), steps=tuple(told), curves=curves)

@@ -122,7 +122,8 @@ def sharpen(course: Course, purse: Purse) -> tuple[list[Notice], list[str]]:
 def _lesson(course: Course, purse: Purse) -> Iterator[Lesson]:
     moment = course.moment
     with purse.door(moment.bound_model()) as door:
-        with open_lesson(LimitState(moment.inputs, moment.limits[0], door), purse.settings, "lifetime") as lesson:
+        g = LimitState(moment.inputs, moment.limits[0], door)
+        with open_lesson(g, purse.settings, "lifetime") as lesson:
             yield lesson
 
 
