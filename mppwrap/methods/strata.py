@@ -130,7 +130,8 @@ def _solve_group(task: _Task, group: Group, total: float, cov: float) -> Solved:
     stratum, settings = task.listing.stratum(group.rows), task.settings
     negligible = min(1.0, max(_NEGLIGIBLE * total, settings.negligible) / group.weight)
     cov = settings.target_cov if task.few else max(settings.target_cov, min(cov, _LOOSEST_COV))
-    g = _within(task, stratum)
+    g, progress = _within(task, stratum), task.g.evaluator.progress
+    progress.given = task.listing.label(group.rows)
     try:
         result = task.each(g, replace(settings, target_cov=cov, negligible=negligible), task.rng.spawn(1)[0])
     except ModelError:
@@ -140,6 +141,8 @@ def _solve_group(task: _Task, group: Group, total: float, cov: float) -> Solved:
         result = Result(
             warnings=(Notice(error.code if error.code != "no-failures" else "imprecise", f"{error}{advice}"),)
         )
+    progress.given = ""
+    progress.estimate(None)
     if g.evaluator.model.on_error != "stop":
         task.g.undefined = task.g.undefined or g.undefined
     elif result.pf is not None:

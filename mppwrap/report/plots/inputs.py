@@ -34,7 +34,7 @@ def densities(record: Record, point: DesignPoint | None) -> Iterator[Figure]:
         if point:
             caption += " A red line is its value at the nearest design point."
         if any(variable.shape and variable.shape.values for variable in shown):
-            caption += " A stem is a single value, as high as its probability."
+            caption += " A stem is a single value; stems are to scale with each other, not with a curve."
         height = 0.2 + 1.25 * math.ceil(len(shown) / _ACROSS) + 0.4 * (len(shown) < _ACROSS)
         yield Figure(f"densities-{number}", caption, functools.partial(_draw_densities, shown, point), height)
 
