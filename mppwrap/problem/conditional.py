@@ -16,19 +16,12 @@ from ..model.base import Array, Batch
 from ..model.formula import Formula
 from .families import COUNTS, FAMILIES, OTHER_KEYS
 from .field import make_field, make_over_time
+from .keys import formulas_in, mixture_weights, scenario_weights, with_formulas
 from .marginal import FARTHEST, Marginal
 from .parts import Parts
 from .rows import values_at
 from .stated import before_truncation
-from .variable import (
-    Variable,
-    distribution,
-    formulas_in,
-    mixture_weights,
-    part_of,
-    scenario_weights,
-    with_formulas,
-)
+from .variable import Variable, distribution, part_of
 
 Scope = Mapping[str, Array]
 _formula = functools.lru_cache(maxsize=4096)(Formula)
@@ -230,7 +223,7 @@ def _resolve(name: str, variable: Variable, known: Mapping[str, Variable | float
             except InputError as error:
                 at = ", ".join(f"{key} = {value:g}" for key, value in constants.items())
                 raise InputError(f"{error} (with {at})" if at else str(error)) from None
-        if formulas_in([keys.get("field"), keys.get("over_time")]):
+        if formulas_in({key: keys.get(key) for key in ("field", "over_time")}):
             raise InputError("the numbers of field and over_time may depend on constants, but not on random variables")
         field, over_time = make_field(keys.get("field")), make_over_time(keys.get("over_time"))
         weights, parts = zip(*_parts(variable.family, keys), strict=True)

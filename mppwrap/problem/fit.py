@@ -99,9 +99,11 @@ def _fit_family(name: str, values: Array) -> tuple[dict[str, float], float, floa
     # Fitting in units of the data's own size keeps the optimiser's tolerances meaningful.
     origin, size = (0.0, float(np.median(values))) if name in _POSITIVE else (values.mean(), values.std())
     fixed = {"floc": 0} if name in _POSITIVE else {}
+    # SciPy's own start for a gev strands its search, so it starts from the Gumbel with the data's moments.
+    shape_start, start = ([1e-2], {"loc": -0.45, "scale": 0.78}) if name == "gev" else ([], {})
     try:
         with np.errstate(all="ignore"):
-            *shapes, location, scale = law.fit((values - origin) / size, **fixed)
+            *shapes, location, scale = law.fit((values - origin) / size, *shape_start, **start, **fixed)
             location, scale = origin + size * location, size * scale
             frozen = law(*shapes, location, scale)
             likelihood = frozen.logpdf(np.clip(values, *np.nextafter(frozen.support(), values.mean()))).sum()

@@ -11,9 +11,10 @@ from scipy.special import ndtri
 from ..errors import InputError, finite, suggest
 from ..model.base import Array, show_point
 from .conditional import Conditional, VariableError, about
-from .dependence import Dependence, Link
+from .dependence import Dependence
 from .field import Field
-from .marginal import FARTHEST, Marginal
+from .links import Link
+from .marginal import FARTHEST, Extreme, Marginal
 from .parts import Parts
 
 #: For some columns, the part that each row lies in and its normal score within that part.
@@ -83,6 +84,11 @@ class Inputs:
             *(f"the field {name}" for name in self.fields),
             *(f"the parameters of {name}, which depend on other variables" for name in self.conditional),
             *(f"the discrete values of {name}" for name in self.jumps),
+            *(
+                f"the extreme {n}"
+                for n, law in zip(self.names, self.marginals, strict=True)
+                if isinstance(law, Extreme)
+            ),
         ]
         return forms[0] if forms else "a singular correlation" if self.dimension < len(self.names) else ""
 

@@ -34,8 +34,8 @@ def read_correlations(source: Source, names: Sequence[str]) -> dict[tuple[str, .
     values = read_numbers(grid, {at: cell for at, (_, _, cell) in cells.items()}, source.decimal)
     pairs: dict[tuple[str, ...], float] = {}
     order = {name: i for i, name in enumerate(names)}
-    for at, (a, b, cell) in cells.items():
-        value, where = values[at], grid.place(at[0])
+    for (line, column), (a, b, cell) in cells.items():
+        value, where = values[line, column], grid.place(line)
         if not isinstance(value, float) or abs(value) > 1 + 1e-12 or (a == b and abs(value - 1) > 1e-9):
             need = "be 1" if a == b else "be a number between -1 and 1"
             raise InputError(f"{where}: the correlation of {a} and {b} must {need}, not '{cell}'")

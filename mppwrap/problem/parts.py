@@ -170,10 +170,10 @@ def check_sum(weights: Sequence[float], what: str) -> None:
 def counted(frozen: Any) -> Marginal | float:
     """A SciPy distribution on consecutive whole numbers, from its median out to where nothing is left."""
     middle, (least, most) = float(frozen.median()), frozen.support()
-    if not math.isfinite(middle):
+    if math.isnan(least):
         raise InputError("the parameters of the count are not valid")
     reach = 16
-    while reach <= MAX_VALUES:
+    while reach <= MAX_VALUES and math.isfinite(middle):
         values = np.arange(max(middle - reach, least), min(middle + reach, most) + 1)
         weights = frozen.pmf(values)
         ended = all(values[i] == end or weights[i] < _TAIL for i, end in ((0, least), (-1, most)))

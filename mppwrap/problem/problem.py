@@ -16,10 +16,10 @@ from ..model.gradient import check_gradients
 from ..model.solver import Solved, Solver
 from ..model.system import SystemModel
 from .conditional import about, parameter_names, resolve_all
-from .dependence import Link, make_links, matrix_entries
 from .inputs import Inputs, element_names
 from .lifetime import TIME, Lifetime, check_over_time, make_lifetime, with_time
 from .limit import Limit, make_limits
+from .links import Link, make_links, matrix_entries
 from .marginal import Marginal
 from .matrix import read_correlations
 from .observation import Observation, make_observations

@@ -1,11 +1,11 @@
 """Distributions whose parameters differ from row to row. OpenTURNS takes one set at a time, so SciPy does this."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln, ndtr, ndtri
+from scipy.special import gammaln, ndtr, ndtri, pdtr, pdtrc
 
 from ..model.base import Array
 from .families import COUNTS, FAMILIES, gev_unit_moments
@@ -16,8 +16,6 @@ from .stated import SIGMAS
 SCIPY = {"normal": "norm", "lognormal": "lognorm", "gumbel": "gumbel_r", "gumbel-min": "gumbel_l",
          "weibull": "weibull_min", "frechet": "invweibull", "gamma": "gamma", "exponential": "expon",
          "uniform": "uniform", "student": "t", "beta": "beta", "triangular": "triang", "gev": "genextreme"}  # fmt: skip
-#: SciPy finds a Poisson quantile from 1 - p.
-_POISSON_TAIL = 1e-15
 
 
 def values_at(family: str, keys: Mapping[str, Any], z: Array) -> Array:
@@ -29,9 +27,9 @@ def values_at(family: str, keys: Mapping[str, Any], z: Array) -> Array:
     z = np.clip(z, -FARTHEST, FARTHEST)
     given = {key: np.asarray(value, dtype=float) for key, value in keys.items() if _is_parameter(key)}
     if family in COUNTS:
-        law = stats.poisson if family == "poisson" else stats.binom
+        law = _Poisson if family == "poisson" else stats.binom
         arguments = [given.get("mean", given.get("lambda"))] if family == "poisson" else [given.get("n", 1), given["p"]]
-        return _quantiles(law, arguments, keys, z, _POISSON_TAIL)
+        return _quantiles(law, arguments, keys, z)
     given = _by_moments(family, given, keys.get("quantile"))
     # A mirrored lognormal is drawn as a positive one.
     sign = np.sign(given["mean"]) if family == "lognormal" and "mean" in given and "location" not in given else 1.0
@@ -63,7 +61,7 @@ def _mirrored(keys: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _quantiles(law: Any, arguments: list[Any], keys: Mapping[str, Any], z: Array, least: float = 1e-300) -> Array:
+def _quantiles(law: Any, arguments: list[Any], keys: Mapping[str, Any], z: Array) -> Array:
     below, above = ndtr(z), ndtr(-z)
     for key, flipped in (("maximum_of", False), ("minimum_of", True)):
         if (count := keys.get(key)) is not None:
@@ -77,8 +75,43 @@ def _quantiles(law: Any, arguments: list[Any], keys: Mapping[str, Any], z: Array
         kept = np.where(cut_below > 0.5, law.sf(start, *arguments) - cut_above, law.cdf(upper, *arguments) - cut_below)
         kept = np.where(kept > 0, kept, np.nan)
         below, above = cut_below + kept * below, cut_above + kept * above
-    low, high = law.ppf(np.clip(below, 1e-300, 0.5), *arguments), law.isf(np.clip(above, least, 0.5), *arguments)
-    return np.asarray(np.clip(np.where(below <= 0.5, low, high), lower, upper))
+    below, above, *arguments = np.broadcast_arrays(below, above, *arguments)
+    x, low = np.empty(below.shape), below <= 0.5
+    for rows, function, p in ((low, law.ppf, below), (~low, law.isf, above)):
+        x[rows] = function(np.maximum(p[rows], 1e-300), *(argument[rows] for argument in arguments))
+    return np.asarray(np.clip(x, lower, upper))
+
+
+class _Poisson:
+    """SciPy finds its quantiles slowly and from 1 - p, so these are by bisection on its tail sums."""
+
+    @staticmethod
+    def cdf(x: Array, mean: Array) -> Array:
+        return np.where(x < 0, 0.0, pdtr(np.clip(x, 0, 1e18), mean))
+
+    @staticmethod
+    def sf(x: Array, mean: Array) -> Array:
+        return np.where(x < 0, 1.0, pdtrc(np.clip(x, 0, 1e18), mean))
+
+    @staticmethod
+    def ppf(p: Array, mean: Array) -> Array:
+        return _first(lambda k: pdtr(k, mean) >= p, mean + 1)
+
+    @staticmethod
+    def isf(p: Array, mean: Array) -> Array:
+        # Bernstein's bound on the upper tail.
+        return _first(lambda k: pdtrc(k, mean) <= p, mean + np.sqrt(-2 * mean * np.log(p)) - np.log(p) + 1)
+
+
+def _first(reached: Callable[[Array], Array], bound: Array) -> Array:
+    """The least whole number at which the test holds, and NaN if it does not at the bound."""
+    low, high = np.zeros(bound.shape), np.ceil(np.where((bound >= 0) & (bound < 2**52), bound, 0))
+    valid = reached(high)
+    while (low < high).any():
+        middle = (low + high) // 2
+        found = reached(middle) | (low == high)
+        low, high = np.where(found, low, middle + 1), np.where(found, middle, high)
+    return np.where(valid, high, np.nan)
 
 
 def _by_moments(family: str, given: dict[str, Any], quantile: Any) -> dict[str, Any]:

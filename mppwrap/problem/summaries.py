@@ -113,7 +113,7 @@ def _shape(cell: Any) -> str:
 def _lay_out(rows: Sequence[tuple[int, list[Any]]], index: int, values: Sequence[float]) -> list[_Row]:
     head = [row for _, row in rows[: max(_FEWEST_ABOVE, min(200, len(rows) // 2))]]
     # The columns in which the measurements have a label, or are all blank, and its form.
-    forms = {}
+    forms: dict[int, str] = {}
     for column in (c for c in range(min(max(map(len, head), default=0), index + 4)) if c != index):
         form, count = Counter(_shape(cell_at(row, column)) for row in head).most_common(1)[0]
         if count > 0.7 * len(head) and (column < index or not any(forms.values())):
@@ -190,7 +190,8 @@ def _scan(grid: Grid, rows: Sequence[_Row], footer: bool) -> dict[int, str]:
 def _block(rows: Sequence[_Row], samples: Sequence[Array]) -> tuple[list[str], float]:
     """What the leading rows hold, as far as each is a statistic or is labelled as no measurement; and the chance."""
     statistics = [(sample, _statistics(sample)) for sample in samples]
-    block, chance, met = [], 1.0, set()
+    met: set[tuple[str, float]] = set()
+    block, chance = [], 1.0
     for row in rows:
         matches = [m for sample, known in statistics for m in _matches(row.value, sample, known)]
         matches = [match for match in matches if (match[1], row.value) not in met]

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, choice, suggest
-from .dependence import MEASURES
 from .families import COUNTS, FAMILIES, OTHER_KEYS
 from .grid import MISSING, Grid, cell_at, key, read_grids
+from .links import MEASURES
 from .numerals import looks_numeric, to_numbers
 from .variable import Variable, distribution
 

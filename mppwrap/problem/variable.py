@@ -2,20 +2,19 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..errors import InputError, finite, whole
+from ..errors import InputError, finite
 from .families import COUNTS, FAMILIES, OTHER_KEYS, check_keys, family_name
 from .field import Field, Kernel, make_field, make_over_time
 from .foreign import adopt
+from .keys import formulas_in, make_bounds, make_extreme, mixture_weights, scenario_weights
 from .marginal import Affine, Extreme, Marginal
-from .parts import Parts, check_sum, extreme_parts, mixed
+from .parts import Parts, extreme_parts, mixed
 from .stated import before_truncation, build_marginal, truncated
 
-#: The keys whose text is not a formula.
-_TEXT_KEYS = ("distribution", "unit", "description", "kernel", "moments", "over_time")
 _MOST_SHOWN = 8
 
 
@@ -230,23 +229,6 @@ def _family(name: str | None, keys: Mapping[str, Any]) -> str:
     return family_name(name, by_openturns="parameters" in keys)
 
 
-def formulas_in(value: Any) -> list[str]:
-    """The formulas among the keys of a variable, however deep."""
-    found: list[str] = []
-    with_formulas(value, found.append)
-    return found
-
-
-def with_formulas(value: Any, change: Callable[[str], Any]) -> Any:
-    """The keys of a variable, with each formula replaced."""
-    if isinstance(value, Mapping):
-        text = [key for key in _TEXT_KEYS if isinstance(value.get(key), str)]
-        return {key: item if key in text else with_formulas(item, change) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [with_formulas(item, change) for item in value]
-    return change(value) if isinstance(value, str) else value
-
-
 def _mixture_parts(parts: Any) -> list[dict[str, Any]]:
     """Each part as a table. From Python it may be a pair of a weight and a variable."""
     if not isinstance(parts, list | tuple) or not parts:
@@ -276,23 +258,6 @@ def part_of(table: Mapping[str, Any]) -> Variable:
     return as_variable(name)
 
 
-def scenario_weights(given: Mapping[str, Any]) -> list[float]:
-    check_keys("scenarios", given, ["values", "probabilities"], ["values", "probabilities"])
-    values, weights = given["values"], given["probabilities"]
-    if not all(isinstance(items, list | tuple) and items for items in (values, weights)):
-        raise InputError("values and probabilities must be lists of numbers")
-    if len(values) != len(weights):
-        raise InputError(f"there are {len(weights)} probabilities for {len(values)} values")
-    check_sum(weights := [finite(weight, "each of the probabilities") for weight in weights], "probabilities")
-    return weights
-
-
-def mixture_weights(given: Mapping[str, Any]) -> list[float]:
-    check_keys("a mixture", given, ["mixture"], [])
-    check_sum(weights := [finite(part["weight"], "weight") for part in given["mixture"]], "the weights of the mixture")
-    return weights
-
-
 def _law(
     family: str, given: Mapping[str, Any], bounds: tuple[float, float] | None
 ) -> tuple[Marginal | float, dict[str, float]]:
@@ -312,34 +277,11 @@ def _law(
     return truncated(mixed(weights, laws), bounds), {}
 
 
-def make_extreme(keys: Mapping[str, Any]) -> tuple[str, int] | None:
-    asked = [key for key in ("maximum_of", "minimum_of") if keys.get(key) is not None]
-    if len(asked) > 1:
-        raise InputError("give maximum_of or minimum_of, not both")
-    return (asked[0], whole(keys[asked[0]], asked[0], 1, 1e18)) if asked else None
-
-
 def _extreme_law(law: Marginal | float, extreme: tuple[str, int] | None) -> Marginal | float:
     if extreme is None or not isinstance(law, Marginal):
         return law
     count, largest = extreme[1], extreme[0] == "maximum_of"
     return extreme_parts(law, count, largest) if isinstance(law, Parts) else Extreme(law, count, largest)
-
-
-def make_bounds(truncate: Any) -> tuple[float, float] | None:
-    if truncate is None:
-        return None
-    if isinstance(truncate, Mapping) and truncate.keys() <= {"lower", "upper"}:
-        truncate = truncate.get("lower"), truncate.get("upper")
-    if not isinstance(truncate, list | tuple) or len(truncate) != 2:
-        raise InputError("truncate must be [lower, upper]; an open end is inf or -inf")
-    lower, upper = (
-        end if value is None or value == end else finite(value, "each end of truncate")
-        for value, end in zip(truncate, (-math.inf, math.inf), strict=True)
-    )
-    if lower >= upper:
-        raise InputError("the lower end of truncate must be below the upper end")
-    return lower, upper
 
 
 def as_variable(value: Any) -> Variable:

@@ -7,10 +7,10 @@ from typing import Any
 
 from ..errors import InputError, finite, suggest, whole
 from ..problem.conditional import VariableError, parameter_names, resolve_all
-from ..problem.dependence import MEASURES, make_links
 from ..problem.families import family_name, openturns_distribution
 from ..problem.fit import fit
 from ..problem.lifetime import TIME, make_lifetime, with_time
+from ..problem.links import MEASURES, make_links
 from ..problem.marginal import Marginal
 from ..problem.matrix import read_correlations
 from ..problem.problem import MAX_VARIABLES, make_inputs, scalar_names

@@ -61,6 +61,11 @@ def test_a_positive_gev_shape_is_the_heavy_tail(shape):
     assert (reference.mean(), reference.std()) == pytest.approx((5, 2))
 
 
+def test_a_gev_is_fitted_with_the_same_sign():
+    values = stats.genextreme(-0.2, 3, 1).ppf((np.arange(300) + 0.5) / 300)
+    assert mw.fit(values, family="gev").native == pytest.approx({"location": 3, "scale": 1, "shape": 0.2}, abs=0.02)
+
+
 def test_extremes_and_mirrors_are_accurate_far_out():
     z, n = np.array([-30.0, -9, 0, 9, 30]), 10**12
     least = mw.weibull(shape=2, scale=8, minimum_of=n).law.from_normal(z)
@@ -108,6 +113,8 @@ def test_other_keys_outlast_a_change_of_moments():
         ("gev", {"mean": 5, "std": 1, "shape": 0.2}),
         ("normal", {"nominal": 5, "tolerance": 1}),
         ("normal", {"mu": 5, "sigma": 1, "truncate": [4, math.inf], "minimum_of": 1000}),
+        ("poisson", {"mean": 0.8}),
+        ("poisson", {"mean": 300, "truncate": [290, math.inf]}),
         ("binomial", {"p": 0.3, "n": 12}),
         ("constant", {"value": 2}),
     ],
@@ -129,6 +136,12 @@ def test_variables_may_depend_on_later_ones_and_the_map_has_an_inverse():
     assert problem.inputs.start({"C": 13, "A": 4, "B": 10}) == pytest.approx(u[0])
     assert (problem.unused, problem.variables["C"].std) == ([], pytest.approx(14**0.5, rel=0.01))
     assert mw.form(problem.with_parameter("k", 2)).beta == pytest.approx(4)
+
+
+def test_a_variable_that_depends_on_another_may_be_renewed():
+    variables = {"R": mw.normal(mean=5, std=1), "S": mw.normal(mean="0.1*R", std=1, over_time="renewed")}
+    problem = Problem("R - S", variables, below=0, lifetime={"between": [1, 5], "steps": 5})
+    assert problem.variables["S"].over_time == "renewed"
 
 
 def test_a_constant_in_a_parameter_can_be_designed():

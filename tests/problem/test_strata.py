@@ -38,16 +38,28 @@ CASES = {
     "rare middle": ("7 + X - 10*(k == 2)", {"k": middle(1e-9)}, ndtr(-7) + 1e-9 * ndtr(3)),
     "rare triple": ("6 + X - 6*(a == 2)*(b == 2)*(c == 2)", dict.fromkeys("abc", middle(0.01)), 5.01e-7),
     "four of twelve": (f"7 + X - 12*b1*b5*b7*b11 + 0*{total(12)}", switches(12, 0.03), 0.03**4),
-    "ten switches": (f"6 + X - 1.2*{total(10)}", switches(10, 0.02), over(stats.binom(10, 0.02), lambda k: ndtr(1.2 * k - 6))),
+    "ten switches": (
+        f"6 + X - 1.2*{total(10)}",
+        switches(10, 0.02),
+        over(stats.binom(10, 0.02), lambda k: ndtr(1.2 * k - 6)),
+    ),
     "large count": ("600 + 10*X - n", {"n": stats.poisson(500)}, over(stats.poisson(500), lambda k: ndtr(k / 10 - 60))),
     "narrow part": (
         "where(abs(A - 0.3) < 1e-7, -1, 5 + X)",
         {"A": distribution(mixture=[(0.9999, X), (1e-4, mw.normal(mean=0.3, std=1e-9))])},
         1.004e-4,
     ),
-    "scenario as a parameter": ("Y", {"Y": mw.normal(mean="6 - 5*(k == 2)", std=1), "k": middle(1e-5)}, 1e-5 * ndtr(-1)),
-    "conditional part": ("6 - A", {"A": distribution(mixture=[(0.99, 0), (0.01, mw.normal(mean="X + 1", std=1))])}, 2.035e-6),
-}  # fmt: skip
+    "scenario as a parameter": (
+        "Y",
+        {"Y": mw.normal(mean="6 - 5*(k == 2)", std=1), "k": middle(1e-5)},
+        1e-5 * ndtr(-1),
+    ),
+    "conditional part": (
+        "6 - A",
+        {"A": distribution(mixture=[(0.99, 0), (0.01, mw.normal(mean="X + 1", std=1))])},
+        2.035e-6,
+    ),
+}
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -64,6 +76,12 @@ def test_few_calls_find_a_rare_scenario_too():
     formula, variables, pf = CASES["rare middle"]
     result = mw.analyze(Problem(formula, {"X": X, **variables}, below=0), spend="few", workers=1)
     assert (result.status, result.pf) == ("ok", pytest.approx(pf, rel=0.15)) and result.calls < 300
+
+
+def test_parts_that_a_small_budget_leaves_unsolved_widen_the_interval():
+    result = mw.analyze(Problem("6 + X - n", {"X": X, "n": stats.poisson(0.5)}, below=0), max_calls=40, workers=1)
+    assert result.status != "ok"
+    assert result.interval[1] > over(stats.poisson(0.5), lambda k: ndtr(k - 6))
 
 
 def test_a_count_may_be_correlated_with_a_continuous_variable():

@@ -47,7 +47,6 @@ def workbook(path, rows, stored=None, table=None):
         LABELLED + "\n平均,300.5\n標準偏差,13.4\n",
         LABELLED + "x̄,300\ns,13\n5%-Fraktile,274.9\n",
         LABELLED + "\n,2403.8\n",
-        LABELLED + "lo,279.9\nhi,322.3\n",
         LABELLED.replace("id,y\n", "id,y\nØ,300.475\nσ,13.4\n"),
         BARE + "2403.8\n",
         BARE + "8\n300.5\n13.4\n",
@@ -64,7 +63,7 @@ def test_a_subtotal_under_each_series_is_left_out(saved):
     assert read_column(saved(text), "y")[0] == VALUES + second
 
 
-@pytest.mark.parametrize("foot", ["Sollwert,235\n", "\n,5000\n", ",300\n"])
+@pytest.mark.parametrize("foot", ["Sollwert,235\n", "lo,279.9\nhi,322.3\n", "\n,5000\n", ",300\n"])
 def test_a_row_that_may_be_either_is_refused(saved, foot):
     with pytest.raises(InputError, match=r"line 1[01] looks like a summary"):
         read_column(saved(LABELLED + foot), "y")

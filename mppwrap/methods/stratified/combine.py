@@ -39,8 +39,9 @@ class Solved:
 
     @property
     def unreached(self) -> bool:
-        """Whether it was searched, and no failure was found."""
-        return not self.result.pf and any(notice.code == "no-failures" for notice in self.result.warnings)
+        """Whether it was searched to the end, and no failure was found."""
+        codes = {notice.code for notice in self.result.warnings}
+        return not self.result.pf and "no-failures" in codes and codes.isdisjoint(_CUT_SHORT)
 
     @property
     def errors(self) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import openturns as ot
 
 from ...errors import InputError
 from ...problem.inputs import Inputs
-from ...problem.marginal import Affine, Extreme, Marginal, OpenTurnsMarginal, ScipyMarginal, Truncated, class_name
+from ...problem.marginal import Affine, Marginal, OpenTurnsMarginal, ScipyMarginal, Truncated, class_name
 from ...problem.parts import Parts
 
 _WITH_PARAMETERS = """def with_parameters(distribution, parameters):
@@ -66,8 +66,6 @@ class DistributionSource:
         if isinstance(marginal, Parts) and not marginal.jumps:
             laws = ", ".join(self._marginal(law, name) for law in marginal.laws)
             return f"ot.Mixture([{laws}], {marginal.weights.tolist()!r})"
-        if isinstance(marginal, Extreme):
-            raise InputError(f"{name} cannot be exported: OpenTURNS caps the tail of an extreme of many values")
         if isinstance(marginal, Affine):
             line = f"ot.SymbolicFunction('x', '{float(marginal.shift)!r} + ({float(marginal.factor)!r}) * x')"
             return f"ot.CompositeDistribution({line}, {self._marginal(marginal.base, name)})"
