@@ -74,7 +74,7 @@ def stepped_beam(Fy, Fz, E, fy, fv, b1, h1, b2, h2, b3, h3, b4, h4):
 class Case:
     name: str
     solver: Callable
-    #: From rows of standard normal numbers to the random part of the solver's inputs; and from that and a design to all.
+    #: From rows of standard normal numbers to a sample; and from that and a design to the solver's inputs.
     random: Callable
     inputs: Callable
     cost: Callable

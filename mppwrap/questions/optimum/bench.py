@@ -22,8 +22,8 @@ from .space import Space
 
 #: The standard error of beta in a check: of a model that is dear, and of one that is free.
 _ERROR, _ERROR_FREE = 0.011, 0.006
-#: A mere estimate may be this many times rougher.
-_ROUGHER = 2.5
+#: The coefficient of variation of a mere estimate, and of the check of an event that is well within its target.
+_LOOSE = 0.1
 #: The points for each margin in a rough gauge and in a fine one: where calls are free, and where they are not.
 _SIZES = {True: (128, 1024), False: (96, 384)}
 #: The share of the budget that is left which one step of the search may take. The check needs the rest.
@@ -108,12 +108,12 @@ class Bench:
     def check(self, values: Array, name: str, near: bool, share: float) -> Result:
         """By real calls. An event that is not `near` its target need only be shown to be within it."""
         error = _ERROR_FREE if self.goal.problem.model.free and not self.learned and self.followed else _ERROR
-        changes = {"target_cov": self._cov(error)} if near else {"negligible": self._within()}
+        changes = {"target_cov": self._cov(error)} if near else {"target_cov": _LOOSE, "negligible": self._within()}
         return self.account.run("auto", self.problem(values, (name,)), share, f"check of {name}", **changes)
 
     def estimate(self, values: Array, name: str) -> float | None:
         """A rough beta, on the learner if there is one. None if the event is too rare or too common to measure."""
-        return self._run(values, name, min(self._cov(_ERROR) * _ROUGHER, 0.1)).beta
+        return self._run(values, name, _LOOSE).beta
 
     def _run_all(self, x: Array) -> Array:
         results = [self._run(self.space.values(x), name, self._cov(_ERROR)) for name in self.goal.names]

@@ -13,17 +13,17 @@ from ...errors import AnalysisError
 from ...methods.result import Result
 from ...model.base import Array
 from .bench import Bench, beta_of
-from .descent import NARROW, SAME, WIDE, Point, Task
+from .descent import NARROW, WIDE, Point, Task, alike
 from .search import from_starts, improve
 
-#: The search aims this far above the target. A check may show from the target itself to the second figure above it.
-MARGIN, MOST_ABOVE = 0.027, 0.06
+#: The search aims this far above the target. A check must show a beta between the other two figures above it.
+MARGIN, _LEAST_ABOVE, MOST_ABOVE = 0.027, 0.005, 0.06
 #: Stock sizes alone cannot be aimed. One that seems this little short of the target is left to the check.
 _BENEFIT = 0.015
 #: An event binds when its beta is within this of what is required, and is near when within the second figure.
 BINDS, _NEAR = 0.02, 0.4
 #: The starts besides the user's: where designs are free to look at, where they take calls, and where whole runs.
-_STARTS = 7, 2, 1
+_STARTS, _FIRST_STARTS = (7, 2, 1), 2
 #: The first design of the learner has so many calls, plus some for each parameter and for each input up to a limit.
 _SURVEY, _SURVEY_EACH, _SURVEY_INPUTS = 8, 2, 16
 _MOST_LESSONS, _MOST_RESTARTS, _MOST_POLISHES, _MOST_CHECKS = 60, 4, 4, 7
@@ -106,12 +106,13 @@ def _learn(bench: Bench, starts: Sequence[Array], rng: np.random.Generator) -> I
     lessons = 0
     for restart in range(_MOST_RESTARTS + 1):
         rough = Task(space, bench.gauge(aim_of(bench)), aim_of(bench))
-        before, optima = optima, from_starts(rough, [*(point.x for point in optima[:1]), *starts])
+        # The first learner is too rough to be worth every start.
+        before, optima = optima, from_starts(rough, [optima[0].x, *starts] if optima else starts[:_FIRST_STARTS])
         point = _safest(bench, rough, optima[0])
         yield _candidate(rough, point, optima, len(starts))
         rivals = [other for other in optima[1:] if _rivals(other, optima[0])][:_MOST_RIVALS] if before else []
         taught = restart < _MOST_RESTARTS and sum(bench.sharpen(rival.x, names, 1) for rival in rivals)
-        if before and not taught and np.abs(optima[0].x - before[0].x).max() < SAME:
+        if before and not taught and alike(space, optima[0].x, before[0].x):
             break
         while bench.learned and lessons < _MOST_LESSONS and bench.sharpen(point.x, names, 1 + lessons // 6):
             lessons += 1
@@ -173,7 +174,10 @@ def _confirm(bench: Bench, found: Candidate) -> Iterator[Candidate]:
             checks[names[index]] = bench.check(found.values, names[index], near[index], share)
         yield (found := replace(found, checks={name: checks[name] for name in names}))
         real = found.betas
-        short, errors = real < target, real - (point.betas - required + aim)
+        short, errors = (
+            real < target + _LEAST_ABOVE * bool(len(bench.space.smooth)),
+            real - (point.betas - required + aim),
+        )
         over = (found.binding if len(bench.space.smooth) == len(point.x) else near) & (errors > MOST_ABOVE - MARGIN)
         hopeless = point.shortfall and real.min() < target - (_NEAR if point.shortfall < _NEAR else 0)
         if np.isnan(real).any() or hopeless or not (short | over).any():

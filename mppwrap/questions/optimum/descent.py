@@ -18,10 +18,10 @@ _SHRINK, _GROW = 0.5, 1.5
 _MOST_ROUNDS = 60
 #: A descent ends when it expects to gain less than this share of the cost, times the gauge's resolution.
 _GAIN = 0.2
-#: A design is reliable enough when it lacks less beta than this many resolutions.
-_SHORT = 3.0
-#: Designs this close in the cube lead to the same optimum.
-SAME = 0.04
+#: A design is reliable enough when it lacks less beta than this many resolutions, and than the second figure.
+_SHORT, _MOST_SHORT = 3.0, 0.015
+#: Designs this close in the cube, times the root of its dimension, lead to the same optimum.
+_SAME = 0.035
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,14 @@ class Task:
 
     def point(self, x: Array, betas: Array) -> Point:
         shortfall = float((self.required - betas).max())
-        allowed = self.gauge.resolution * (_SHORT if self.gauge.resolution < 0.01 else 1) * bool(len(self.space.smooth))
+        allowed = min(_SHORT * self.gauge.resolution, _MOST_SHORT) * bool(len(self.space.smooth))
         return Point(x, self.space.cost(x), betas, shortfall if shortfall > allowed else 0.0)
+
+
+def alike(space: Space, one: Array, other: Array) -> bool:
+    """Whether two designs have the same stock sizes, and lie close enough to lead to the same optimum."""
+    gaps = np.abs(one - other)
+    return bool(gaps.max() < _SAME * math.sqrt(len(gaps)) and not np.delete(gaps, space.smooth).any())
 
 
 def descend(task: Task, x: Array, limit: float, known: Sequence[Point] = ()) -> Point:
@@ -67,7 +73,7 @@ def descend(task: Task, x: Array, limit: float, known: Sequence[Point] = ()) -> 
     limits, last_move = np.full(len(space.smooth), limit), np.zeros(len(space.smooth))
     visited: list[Point] = []
     for _ in range(_MOST_ROUNDS):
-        if reached := [point for point in known if np.abs(point.x - x).max() < SAME]:
+        if reached := [point for point in known if alike(space, point.x, x)]:
             return reached[0]
         here = task.point(x, task.gauge.betas(x))
         if visited and here.shortfall > 2 * visited[-1].shortfall + 2:  # The last step went over an edge.
@@ -122,7 +128,7 @@ def _step(task: Task, here: Point, local: Local, limits: Array) -> Array:
             "fun": lambda z: state(tuple(z[:-1]))[0][1:] + eased * z[-1],
             "jac": lambda z: np.column_stack([state(tuple(z[:-1]))[1][1:], eased]),
         }
-        options = {"ftol": 1e-7, "maxiter": 40}
+        options = {"ftol": 1e-6, "maxiter": 25}
         found = minimize(
             objective, start, jac=True, method="SLSQP", bounds=[*bounds, slack], constraints=constraint, options=options
         ).x

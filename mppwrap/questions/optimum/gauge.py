@@ -31,7 +31,7 @@ _BEYOND = 2.5
 _FAR, _FEWEST = 1.5, 40
 #: The cloud is moved when its coverage of a margin falls to this share of what it was; at most so many times.
 _STALE, _MOST_MOVES = 0.6, 8
-_LARGEST = 1e9
+_LARGEST, _FINEST = 1e9, 1e-3
 #: A difference is taken over this share of the move limit, and at most over the second figure.
 _DIFFERENCE, _WIDEST_DIFFERENCE = 0.1, 0.01
 
@@ -55,13 +55,12 @@ class Gauge(Protocol):
 
 
 class CloudGauge:
-    """`size` is the number of points for each margin that is near its target."""
-
-    resolution = 1e-3
+    """`size` is the number of points for each margin that is near its target. More points resolve more."""
 
     def __init__(self, space: Space, goal: Goal, source: Source, level: float, size: int, seed: int) -> None:
         self.level, self._space, self._goal, self._source = level, space, goal, source
         self._size, self._seed, self._rng = size, seed, np.random.default_rng(seed)
+        self.resolution = min(_FINEST * math.sqrt(1024 / size), 3 * _FINEST)
         self._dimension = goal.problem.inputs.dimension
         self._cloud = clouds.draw([], [], self._dimension, level, seed)
         self._coverage: Array | None = None

@@ -11,7 +11,7 @@ from ...model.base import Array
 from .answer import Design, Grid, Optimum, Region, Reliability
 from .bench import Bench
 from .course import Candidate, aim_of, dearer
-from .descent import SAME
+from .descent import alike
 from .gauge import Gauge
 from .space import Space
 
@@ -35,7 +35,8 @@ def with_limits(answer: Optimum, found: Candidate) -> Optimum:
     sides = {p.name: "low" if at < 0.5 else "high" for p, at in zip(space.parameters, x, strict=True)}
     room = space.rules(found.values[None])[0, 1:]
     touching = (space.clearances(x) < _TOUCHING) | (room == 0)
-    others = [p for p in found.optima[1:] if not p.shortfall and np.abs(p.x - x).max() > 2 * SAME]
+    # The search among stock sizes ends wherever no step pays, which says little.
+    others = [p for p in found.optima[1:] if not (p.shortfall or answer.stock or alike(space, p.x, x))]
     return replace(
         answer,
         at_bounds={name: side for (name, side), at in zip(sides.items(), x, strict=True) if min(at, 1 - at) < 1e-6},
@@ -77,11 +78,9 @@ def _with_start(answer: Optimum, found: Candidate, bench: Bench) -> Optimum:
     space, values = bench.space, np.array(list(answer.start.values.values()))
     if not np.allclose(space.values(space.start), values, rtol=1e-9, atol=0):
         return answer
-    betas = [bench.estimate(values, name) for name in bench.goal.names]
-    least = min((beta for beta in betas if beta is not None), default=None)
-    if None in betas and found.task.gauge.betas(space.start).min() < -aim_of(bench):
-        least = None  # One of them always fails.
-    return replace(answer, start=replace(answer.start, beta=least))
+    names = bench.goal.names
+    weakest = names[int(found.task.gauge.betas(space.start).argmin()) if len(names) > 1 else 0]
+    return replace(answer, start=replace(answer.start, beta=bench.estimate(values, weakest)))
 
 
 def _with_region(answer: Optimum, found: Candidate, bench: Bench) -> Optimum:

@@ -141,7 +141,7 @@ class Space:
             method="SLSQP",
             bounds=[(0, 1)] * len(begin),
             constraints={"type": "ineq", "fun": room},
-            options={"ftol": 1e-12},
+            options={"ftol": 1e-12, "maxiter": 15},
         )
         return other if self.allows(other := self.moved(x, nearest.x)) else None
 

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from ...questions.optimize import QUESTION
 from ...questions.optimum.answer import Design, Optimum
+from ...questions.optimum.bench import beta_of
 from ...questions.optimum.outlook import MORE_BETA
 from ...study.record import Record
-from ..document import Block, Cell, Heading, Items, Paragraph, Table, fixed, interval, quantity, state, word
+from ..document import Block, Cell, Heading, Items, Paragraph, Table, fixed, interval, quantity, word
 from ..plots import optimum as figures
 from ..sections.cells import estimate
 from ..sections.results import notices
@@ -97,8 +98,9 @@ def _events(answer: Optimum, name: str) -> Iterator[Table]:
     for index, (key, mode) in enumerate(answer.modes.items()):
         if index < len(answer.checks):
             check = answer.checks[index]
-            met = check.beta >= answer.target_beta if check.beta is not None else check.pf in (0, None)
-            verdict = state("undecided" if check.pf is None else "pass" if met else "fail")
+            met = beta_of(check) >= answer.target_beta
+            unmet = word("unknown", "caution") if check.pf is None else word("missed", "bad")
+            verdict = word("met", "good") if met else unmet
             cells = [fixed(mode.beta, 3), estimate(check, 3), interval(check.interval), verdict]
         else:
             cells = [fixed(mode.beta, 2), *[Cell(MISSING)] * 2, word("")]
