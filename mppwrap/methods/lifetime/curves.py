@@ -48,31 +48,33 @@ def from_tally(times: Array, passed: int, tally: Tally, evidence: Cohort | None)
     scale, doubt = (evidence.evidence, evidence.variance) if evidence else (1.0, 0.0)
     sums = tally.sums / scale
     variances = tally.variances / scale**2 + doubt * sums**2
-    first, cumulative, instantaneous = (_band(*pair, passed) for pair in zip(sums, variances, strict=True))
+    first, cumulative, instantaneous = _bands(sums, variances, _filled(tally.grain / scale, passed))
     alive = 1 - np.c_[np.zeros(3), cumulative[:, :-1]]
     return Curves(times, cumulative, np.minimum(first / np.maximum(alive, 1e-300), 1), instantaneous)
 
 
-def _band(value: Array, variance: Array, passed: int) -> Array:
+def _filled(grain: Array, passed: int) -> Array:
+    """Where no life failed, the grain is that of the next time at which one did, or else of the last."""
+    known = np.flatnonzero(grain)
+    if not len(known):
+        return grain
+    steps = np.arange(len(grain))
+    return np.asarray(grain[known[np.searchsorted(known, steps).clip(max=len(known) - 1)]] * (steps >= passed))
+
+
+def _bands(values: Array, variances: Array, grain: Array) -> Array:
     """A sum of rare weighted terms has nearly a gamma distribution (Fay and Feuer, 1997).
 
-    The upper end allows for one more term. Where there was none, it is as large as those of the nearest times.
+    The upper end allows for one more term, as large as those that there are or as the `grain`.
     """
-    known = np.flatnonzero(value > 0)
-    if not len(known):
-        return np.zeros((3, len(value)))
-    after = np.searchsorted(known, np.arange(len(value))).clip(max=len(known) - 1)
-    before = np.where(value > 0, after, (np.searchsorted(known, np.arange(len(value))) - 1).clip(min=0))
-    terms = np.maximum(variance[known] / value[known], 1e-12 * value[known])
-    term = np.maximum(terms[before], terms[after])
 
-    def quantile(count: Array, z: float) -> Array:
-        count = np.maximum(count, 1e-9)
-        return np.asarray(term * count * np.maximum(1 - 1 / (9 * count) + z / (3 * np.sqrt(count)), 0) ** 3)
+    def quantile(mean: Array, variance: Array, z: float) -> Array:
+        spread = np.minimum(np.sqrt(variance) / np.maximum(mean, 1e-300), 100) / 3
+        return np.asarray(mean * np.maximum(1 - spread**2 + z * spread, 0) ** 3)
 
-    band = np.array([value, quantile(value / term, -_Z), quantile(value / term + 1, _Z)]).clip(max=1)
-    band[:, :passed] = 0
-    return band
+    term = np.maximum(variances / np.maximum(values, 1e-300), grain)
+    low, high = quantile(values, variances, -_Z), quantile(values + term, variances + term**2, _Z)
+    return np.stack([values, low, np.maximum(high, values)], axis=1).clip(max=1)
 
 
 def with_cohort(curves: Curves, passed: int, cohort: Cohort, start: int | None = None) -> Curves:

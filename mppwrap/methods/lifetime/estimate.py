@@ -15,9 +15,9 @@ from .course import Course
 from .curves import Curves, from_tally, with_cohort
 from .lives import Lives, open_lives
 from .paths import Renewed
-from .pins import Span, divide, ranked, search
+from .pins import Span, divide, ranked, search, subdivided
 from .purse import Purse
-from .tally import Cohort, Tally, cohort, reach, tally
+from .tally import Cohort, Tally, cohort, tally
 
 #: The lives of a first pass, times the square of the target CoV. Each of the last three spans has that many.
 _LIVES, _EARLY_SHARE = 3.0, 0.5
@@ -80,19 +80,19 @@ def _even(parts: Sequence[Array]) -> Array:
 def _pass(course: Course, parts: Sequence[Array], counts: Array, apart: bool, purse: Purse) -> Estimate:
     steps, rng, calls = len(course.times), purse.rng, _FOR_PINS * purse.left / len(parts)
     spans = [search(course, part, count, calls, purse) for part, count in zip(parts, counts, strict=True)]
-    conditioned = bool(course.passed or course.watched)
+    spans = subdivided(course, spans, counts.min(), calls / 2, purse)
     # A quarter of the calls is kept for plain lives and for the check of the steps.
-    counts = counts * min(1.0, 0.75 * purse.left / (counts.sum() * (steps * (1 + apart) + course.passed)))
-    if counts.sum() < _FEWEST_LIVES:
+    wanted = sum(span.lives for span in spans)
+    effort = min(1.0, 0.75 * purse.left / (wanted * (steps * (1 + apart) + course.passed)))
+    if (count := effort * wanted) < _FEWEST_LIVES:
         raise BudgetExhausted("The call budget ran out.")
-    runs = [run.thinned(n / len(span.runs), rng) for span, n in zip(spans, counts, strict=True) for run in span.runs]
     with open_lives(course, purse) as lives:
-        sums = tally(lives, runs, reach(spans, counts, steps), apart, rng)
-    evidence = _evidence(course, counts[-1], purse) if conditioned else None
+        sums = tally(lives, spans, effort, apart, rng)
+    evidence = _evidence(course, effort * counts.max(), purse) if course.passed or course.watched else None
     curves, plain = from_tally(course.times, course.passed, sums, evidence), None
     scale = evidence.evidence if evidence else 1.0
     if not 0 < (pf := curves.cumulative[0, -1]) < _COMMON:
-        wanted = counts.sum() / scale if pf else max(_BOUND_LIVES, counts.sum())
+        wanted = count / scale if pf else max(_BOUND_LIVES, count)
         plain = _cohort(course, wanted, None, purse)
         curves = with_cohort(curves, course.passed, plain, None if pf else course.passed)
         curves = (

@@ -19,6 +19,9 @@ from .purse import Purse
 
 #: For curves, spans end at these shares of the life. The last time is a span of its own, like the first.
 _SPAN_ENDS = (0, 1 / 8, 1 / 4, 1 / 2)
+#: A span is split if this share of its times holds under this share of its Pf; so often at most; and not if its Pf is
+#: below this share of the largest.
+_MANY, _STARVED, _MORE_SPANS, _FAINTEST = 0.2, 0.01, 6, 1e-9
 #: The times are ranked by the margins at so many points, with this spread.
 _PROBES, _PROBE_SPREAD = 24, 2.0
 #: `auto` gives about this many hits, over the square of the CoV that is asked of it. The CoV is kept in a range.
@@ -42,18 +45,24 @@ class Pins:
     size: int
     cov: float
 
+    def among(self, kept: Array) -> "Pins":
+        u, steps, weights, shares = (column[kept] for column in (self.u, self.steps, self.weights, self.shares))
+        return replace(self, u=u, steps=steps, weights=weights, shares=shares)
+
     def thinned(self, count: float, rng: np.random.Generator) -> "Pins":
         """About so many, of more even weight."""
-        chance = np.minimum(1.0, count * self.shares)
-        kept = rng.random(len(chance)) < chance
-        u, steps, weights, shares, chance = (a[kept] for a in (self.u, self.steps, self.weights, self.shares, chance))
-        return replace(self, u=u, steps=steps, weights=weights / chance, shares=shares / chance)
+        chance = np.minimum(1.0, np.maximum(count * self.shares, 1e-300))
+        boosted = replace(self, weights=self.weights / chance, shares=self.shares / chance)
+        return boosted.among(rng.random(len(chance)) < chance)
 
 
 @dataclass(frozen=True, eq=False)
 class Span:
+    """`lives` is how many of its pins are to be followed."""
+
     steps: Array
     runs: tuple[Pins, ...]
+    lives: float
     notices: tuple[Notice, ...]
 
     @property
@@ -110,7 +119,28 @@ def search(course: Course, steps: Array, wanted: float, calls: float, purse: Pur
         shares = hits.weights / hits.weights.sum()
         weights = shares / density / moment.steps.shares[index]
         runs.append(Pins(u[:, : moment.dimension], steps[index], weights, shares, hits.size, error))
-    return Span(steps, tuple(runs), tuple(notices))
+    return Span(steps, tuple(runs), wanted, tuple(notices))
+
+
+def subdivided(course: Course, spans: Sequence[Span], wanted: float, calls: float, purse: Purse) -> list[Span]:
+    """Where Pf climbs steeply, the mild times of a span get hardly any pins. They are made a span of their own."""
+    spans, least = list(spans), _FAINTEST * max(span.total for span in spans)
+    most = min(len(spans) + (_MORE_SPANS // 2 if course.moment.observations else _MORE_SPANS), 2 * len(spans) - 1)
+    while len(spans) < most and (steep := [span for span in spans if span.total > least and _mild(span)]):
+        span = max(steep, key=lambda span: span.total)
+        mild, harsh = np.split(span.steps, [_mild(span)])
+        runs = tuple(run.among(np.isin(run.steps, harsh)) for run in span.runs)
+        spans[spans.index(span)] = replace(span, steps=harsh, runs=runs)
+        spans.append(search(course, mild, wanted, calls, purse))
+    return spans
+
+
+def _mild(span: Span) -> int:
+    """How many of a span's first steps are starved of pins, if that is many of them."""
+    steps, weights = (np.concatenate([getattr(run, name) for run in span.runs]) for name in ("steps", "weights"))
+    each = np.bincount(steps, weights, span.steps.max() + 1)[span.steps]
+    count = int(np.searchsorted(np.cumsum(each), _STARVED * span.total))
+    return count if count >= _MANY * len(span.steps) else 0
 
 
 def _solve(moment: Moment, cov: float, calls: float, purse: Purse) -> Result:

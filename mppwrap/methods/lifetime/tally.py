@@ -24,6 +24,8 @@ class Tally:
     variances: Array
     #: The part of the second row that comes from lives with a time without an output.
     blank: Array
+    #: The usual weight of a life that is pinned near each time.
+    grain: Array
     lives: int
 
 
@@ -39,31 +41,30 @@ class Cohort:
     variance: float
 
 
-def reach(spans: Sequence[Span], counts: Sequence[float], steps: int) -> Array:
-    """For each step, how many lives are pinned there for a unit of probability."""
-    density = np.zeros(steps)
-    for span, count in zip(spans, counts, strict=True):
-        density[span.steps] = count / span.total if span.runs else 0.0
-    return density
-
-
-def tally(lives: Lives, runs: Sequence[Pins], density: Array, apart: bool, rng: np.random.Generator) -> Tally:
-    """`apart` uses that renewed values are independent, to try each pin at every time."""
-    sums, variances = np.zeros((2, 3, len(density)))
-    blank = np.zeros(len(density))
-    for pins in runs:
-        total, squares = np.zeros((2, *sums.shape))
-        for rows in lives.batches(len(pins.u)):
-            terms, lacking = (_apart if apart else _pinned)(lives, pins, rows, density, rng)
-            first, failing = terms
-            by_then = np.cumsum(first, axis=1)
-            for row, part in enumerate((first, by_then, failing)):
-                total[row] += part.sum(axis=0)
-                squares[row] += np.einsum("ij,ij->j", part, part)
-            blank += by_then[lacking].sum(axis=0)
-        sums += total
-        variances += np.maximum(squares - total**2 / pins.size, (pins.cov * total) ** 2)
-    return Tally(sums, variances, blank, sum(len(pins.u) for pins in runs))
+def tally(lives: Lives, spans: Sequence[Span], effort: float, apart: bool, rng: np.random.Generator) -> Tally:
+    """Follow the share `effort` of each span's lives. `apart` tries each pin at every time, for renewed values."""
+    steps, followed = len(lives.course.times), 0
+    sums, variances = np.zeros((2, 3, steps))
+    blank, grain, density = np.zeros((3, steps))
+    for span in (span for span in spans if span.runs):
+        density[span.steps] = span.lives / span.total
+    for span in spans:
+        weights = [np.zeros(1)]
+        for pins in (run.thinned(effort * span.lives / len(span.runs), rng) for run in span.runs):
+            total, squares = np.zeros((2, 3, steps))
+            for rows in lives.batches(len(pins.u)):
+                first, failing, lacking = (_apart if apart else _pinned)(lives, pins, rows, density, rng)
+                by_then = np.cumsum(first, axis=1)
+                for row, terms in enumerate((first, by_then, failing)):
+                    total[row] += terms.sum(axis=0)
+                    squares[row] += np.einsum("ij,ij->j", terms, terms)
+                blank += by_then[lacking].sum(axis=0)
+                weights.append(failing.max(axis=1))
+            sums += total
+            variances += np.maximum(squares - total**2 / pins.size, (pins.cov * total) ** 2)
+            followed += len(pins.u)
+        grain[span.steps] = np.concatenate(weights).sum() / max(np.count_nonzero(np.concatenate(weights)), 1)
+    return Tally(sums, variances, blank, grain, followed)
 
 
 def shared(pins: Pins, rows: slice, failing: Array, density: Array) -> Array:
@@ -74,7 +75,7 @@ def shared(pins: Pins, rows: slice, failing: Array, density: Array) -> Array:
 
 def _pinned(
     lives: Lives, pins: Pins, rows: slice, density: Array, rng: np.random.Generator
-) -> tuple[tuple[Array, Array], Array]:
+) -> tuple[Array, Array, Array]:
     u = pins.u[rows]
     paths = lives.through(u, pins.steps[rows], rng)
     life = lives.follow(u, paths)
@@ -82,19 +83,19 @@ def _pinned(
     weights *= lives.likelihood(u, paths) * (life.first >= lives.course.passed)
     first = np.zeros(life.failing.shape)
     first[np.arange(len(u)), life.first] = weights
-    return (first, weights[:, None] * life.failing), life.blank
+    return first, weights[:, None] * life.failing, life.blank
 
 
 def _apart(
     lives: Lives, pins: Pins, rows: slice, density: Array, rng: np.random.Generator
-) -> tuple[tuple[Array, Array], Array]:
+) -> tuple[Array, Array, Array]:
     """The first failure is at a time if the pin's values fail then, and a life with other values has lasted so long."""
     u, passed = pins.u[rows], lives.course.passed
     held, other = lives.follow(u, {}), lives.follow(u, lives.paths(len(u), rng))
     weights = shared(pins, rows, held.failing, density) * (other.first >= passed)
     held.failing[:, :passed] = False
     failing = weights[:, None] * held.failing
-    return (failing * (np.arange(len(density)) <= other.first[:, None]), failing), held.blank
+    return failing * (np.arange(len(density)) <= other.first[:, None]), failing, held.blank
 
 
 def cohort(lives: Lives, size: int, stop: int | None, purse: Purse) -> Cohort:
