@@ -60,6 +60,8 @@ def assess(result: Result | Sequence[Result], *, beta: float | None = None, pf: 
     doubts = [w.code for w in result.warnings if not meaning(w).decides]
     if result.method == "mcs":
         doubts = [code for code in doubts if code != "budget-exhausted"]
+    if result.interval:  # A result keeps its interval only if that allows for the noise.
+        doubts = [code for code in doubts if code != "noisy-model"]
     if result.pf is None or doubts:
         verdict, reason = "undecided", f"the {result.method} result cannot be relied on ({', '.join(doubts)})"
     else:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import InputError, choice
 from ..methods import registry
-from ..methods.few_data import with_data_uncertainty
+from ..methods.few_data import fitted_names, with_data_uncertainty
 from ..methods.mcs import simulate
 from ..methods.observed import plain, updated, with_prior
 from ..methods.result import Result
@@ -27,6 +27,7 @@ from .record import Record, Reference
 _CURVES_UP_TO = 20
 #: The questions that build on the limit state itself, and so need every observation folded into a variable.
 _NEED_PLAIN = ("inverse", "design", "sweep", "sensitivity")
+_FIT_AS_EXACT = ("inverse", "design", "optimize", "sweep")
 
 
 def problem_for(name: str, problem: Problem, questions: Mapping[str, Spec]) -> Problem:
@@ -109,7 +110,13 @@ class Plan:
 
     def describe(self) -> Record:
         """The record of the inputs, without results."""
-        return replace(describe(self.problem, self.settings, self.notes), references=self.references)
+        notes = list(self.notes)
+        if fitted_names(self.problem) and (asked := [name for name in _FIT_AS_EXACT if name in self.questions]):
+            notes.append(
+                f"The answers to {' and '.join(asked)} take the fitted distributions as exact. Run the study at an "
+                "answer to see what so few measurements leave unknown."
+            )
+        return replace(describe(self.problem, self.settings, notes), references=self.references)
 
     def run(self, plots: bool = True, unasked: bool = True) -> Record:
         """Without `plots` and `unasked`, only what the study asks for is evaluated: no figures, no modes' shares."""

@@ -72,7 +72,10 @@ def _draw(answer: Drivers, axes: Any) -> None:
 
 
 def opening(record: Record) -> Iterator[str]:
-    answers = QUESTION.answers(record)
+    return sentence(record, QUESTION.answers(record))
+
+
+def sentence(record: Record, answers: Sequence[Drivers]) -> Iterator[str]:
     if len(answers) == len(record.thresholds) == 1 and len(answers[0].variables) > 1:
         shares = [(name, one.share) for name, one in answers[0].variables.items() if one.share >= _WORTH_NAMING]
         if named := [f"{name} ({share:.0%})" for name, share in shares]:
