@@ -69,7 +69,7 @@ def optimize(space: Space, cost: str, goal: Goal, target: float, settings: Setti
         answer = with_limits(_judged(answer, found, bench, stopped), found)
         searched = bench.account.calls
         answer = answer if stopped else with_outlook(answer, found, bench)
-        answer = replace(answer, steps=tuple(_steps(found, candidates, bench, searched)))
+        answer = replace(answer, steps=(*_steps(found, candidates, bench, searched), *answer.steps))
     elif stopped:
         answer = replace(answer, warnings=(stopped,))
     spend = next((check.spend for check in answer.checks), "few" if bench.learned else "many")
@@ -98,7 +98,7 @@ def _judged(answer: Optimum, found: Candidate, bench: Bench, stopped: Notice | N
     measured = [check.beta for check in found.checks.values() if check.beta is not None]
     beta = min(measured) if known and betas.min() in measured else None
     reached = "none of its samples safe" if beta is None else f"a beta of {beta:.3f}"
-    unreachable = bool(found.point.shortfall) and not feasible and not (stopped and feasible is None)
+    unreachable = bool(found.point.shortfall) and not feasible and not stopped
     if unreachable:
         why = f"No design within the bounds was found that reaches beta {target:.4g}, from {found.starts} starts."
         best = f" This is the most reliable one found{f', with {reached}' if known else ''}."
@@ -146,6 +146,8 @@ def _steps(found: Candidate, candidates: list[Candidate], bench: Bench, searched
     checks = [other.checks for other in candidates if other.checks]
     checking = sum(check.calls for each in checks for check in each.values())
     where = "a model learned from" if bench.learned else "the model, in" if bench.followed else "runs of auto, in"
+    if bench.obstacle:
+        yield f"The model could not be learned. {bench.obstacle}"
     yield f"The search ran from {found.starts} starts on {where} {searched - checking:,} calls."
     if checks:
         designs = "the design" if len(checks) == 1 else f"{len(checks)} designs in turn"

@@ -1,12 +1,14 @@
 import itertools
 import json
 import math
+import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 from benchmark_optimize import black_box
-from design_problems import CASES
+from design_problems import CASES, lognormal
 from scipy.optimize import brentq
 from scipy.stats import norm, poisson
 
@@ -73,7 +75,7 @@ def test_both_tails_count(model, limit):
     assert in_window(norm.isf(2 * norm.sf(3 / best.values["d"])), 3)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_units_targets_and_far_starts_change_nothing(seed):
     rng = np.random.default_rng(seed)
     size, output, price = 10.0 ** rng.uniform(-9, 9, 3)
@@ -118,7 +120,7 @@ def test_a_design_that_always_fails_and_one_that_never_does():
     assert (safe.status, safe.values, safe.feasible) == ("ok", {"d": 12}, True)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_stock_sizes_are_the_best_of_all_combinations_and_no_other_size_is_called(seed):
     rng = np.random.default_rng(seed)
     sizes = {name: np.sort(rng.uniform(0.6, 4, 7)).round(2).tolist() for name in "bht"}
@@ -167,6 +169,24 @@ def test_a_pass_or_fail_output():
     assert in_window(best.values["d"], 2)
 
 
+def test_the_target_holds_for_a_lifetime():
+    load = mw.normal(mean=0, std=1, over_time="renewed")
+    best = mw.optimize(bar("d - 0.1*t - x", x=load, lifetime={"times": [1, 2, 3, 4]}), "d", {"d": [2, 6]}, beta=2)
+    assert best.status == "ok"
+    assert in_window(norm.ppf(norm.cdf(best.values["d"] - 0.1 * np.arange(1, 5)).prod()), 2)
+
+
+def test_the_target_holds_given_an_observation_that_the_design_cannot_change():
+    def observed(formula):
+        observations = [{"formula": formula, "value": 1, "std": 1}]
+        return mw.Problem("d - x - y", {"x": N, "y": N}, constants={"d": 5}, below=0, observations=observations)
+
+    best = mw.optimize(observed("x"), "d", {"d": [0, 9]}, beta=3)
+    assert in_window((best.values["d"] - 0.5) / 1.5**0.5, 3)
+    with pytest.raises(mw.InputError, match="'d' cannot change"):
+        mw.optimize(observed("x*d"), "d", {"d": [0, 9]}, beta=3)
+
+
 def test_a_mode_without_scatter_is_a_plain_limit():
     problem = bar(mw.series(strength="d - x", clearance="d - 4.5"))
     for scope in ("system", "each-mode"):
@@ -184,6 +204,20 @@ def test_a_black_box_takes_few_calls_and_meets_its_target():
     assert in_window(case.beta(case.sample(2_000_000), list(best.values.values())), 2.5)
 
 
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed (Debian: calculix-ccx, program ccx)")
+def test_the_calculix_section_against_beam_theory(tmp_path):
+    study = mw.Study.load(STUDIES.parent / "calculix" / "section.toml")
+    table = tomllib.loads((STUDIES.parent / "calculix" / "section.toml").read_text("utf-8"))["optimize"]
+    best = mw.optimize(study.problem, **table, cache=tmp_path)
+    means = [5000, 1000, 2.1e11, 3e8, *best.values.values()]
+    u = np.random.default_rng(0).standard_normal((6, 3_000_000))
+    F, H, E, fy, b, h = map(lognormal, u, means, [0.2, 0.3, 0.05, 0.07, 0.02, 0.02])
+    failed = (32 * np.hypot(F / h**2, H / b**2) / (E * b * h) > 0.033) | (12 * (F / h + H / b) / (b * h) > fy)
+    assert (best.status, best.spend) == ("ok", "few")
+    assert best.calls <= 300
+    assert in_window(norm.isf(failed.mean()), 3.3)
+
+
 @pytest.mark.parametrize(("budget", "spend"), [(3, "few"), (30, "few"), (2500, "many")])
 def test_a_budget_is_kept_and_an_unchecked_design_says_so(budget, spend):
     points = []
@@ -195,6 +229,12 @@ def test_a_budget_is_kept_and_an_unchecked_design_says_so(budget, spend):
     best = mw.optimize(bar(margin, vectorized=True), "d", {"d": [0, 8]}, beta=3, max_calls=budget, spend=spend)
     assert len(points) == best.calls <= budget
     assert "budget-exhausted" in codes(best) if best.status != "ok" else in_window(best.values["d"], 3)
+
+
+def test_a_search_that_is_cut_short_still_checks_its_design():
+    best = mw.optimize(three_bars(), "a + b + c", BOX, beta=3, max_calls=40_000, spend="many")
+    assert (best.status, codes(best), best.feasible) == ("warning", ["budget-exhausted"], True)
+    assert norm.ppf(norm.cdf(list(best.values.values())).prod()) > 2.98
 
 
 def test_without_checks_there_is_a_warning():

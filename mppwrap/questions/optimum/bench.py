@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from ...errors import AnalysisError, InputError
+from ...errors import AnalysisError, BudgetExhausted, InputError
 from ...methods import learned
+from ...methods.learning.lesson import solver_key
+from ...methods.observed import updated
 from ...methods.result import Result
 from ...methods.settings import Memory, Settings
 from ...model.base import Array, Outcome, show_point
@@ -24,10 +26,12 @@ from .space import Space
 _ERROR, _ERROR_FREE = 0.011, 0.006
 #: The coefficient of variation of a mere estimate, and of the check of an event that is well within its target.
 _LOOSE = 0.1
+#: The weakest event is measured up to this far above the target.
+_MEASURED = 2.0
 #: The points for each margin in a rough gauge and in a fine one: where calls are free, and where they are not.
 _SIZES = {True: (128, 1024), False: (96, 384)}
-#: The share of the budget that is left which one step of the search may take. The check needs the rest.
-_FOR_SEARCH = 0.5
+#: The share of the budget that the search leaves for the checks.
+_FOR_CHECKS = 0.4
 #: Sampling a model at many designs does not fit in fewer calls, so it is learned unless `spend` says otherwise.
 _SAMPLING_NEEDS = 40_000
 #: Stands for the beta of a design that never fails.
@@ -43,8 +47,14 @@ class Bench:
             settings = replace(settings, spend="few", memory=Memory() if sampled else settings.memory)
         self.space, self.goal, self.target = space, goal, target
         self.settings, self.account = settings, Account(settings)
+        #: The calls that only a check may take.
+        self.reserve = _FOR_CHECKS * (settings.max_calls or 0) * settings.check
+        # Observations that cannot be folded into the inputs weigh the samples, which only `auto` knows how to do.
+        self._weighed = bool(
+            goal.problem.observations and (goal.problem.lifetime or updated(goal.problem).observations)
+        )
         #: Whether the margins at points of standard space say when the problem fails.
-        self.followed = not (getattr(goal.problem, "lifetime", None) or goal.problem.observations)
+        self.followed = not (goal.problem.lifetime or self._weighed)
 
     def decide(self) -> None:
         """Settle whether the model is learned."""
@@ -61,20 +71,27 @@ class Bench:
 
     @property
     def learned(self) -> bool:
-        """Whether the search runs on the learner. That knows nothing of observations."""
-        return not self.goal.problem.observations and learned.learns(self.goal.problem, self.settings)
+        """Whether the search runs on the learner."""
+        return not self._weighed and learned.learns(self.goal.problem, self.settings)
+
+    @property
+    def obstacle(self) -> str:
+        """Why the model could not be learned, if that was tried."""
+        return self.settings.memory.unlearnable.get(solver_key(self.goal.problem.bound_model()), "")
 
     @property
     def free(self) -> bool:
         """Whether looking at a design costs no more than arithmetic."""
         return self.learned or self.goal.problem.model.free
 
-    def problem(self, values: Array, names: tuple[str, ...] = ()) -> Problem:
+    def problem(self, values: Array, names: tuple[str, ...] = (), folded: bool = True) -> Problem:
+        """At a design; with `names`, the problem that any of those events occurs."""
         try:
             problem = self.space.problem(self.goal.problem, values)
         except InputError as error:
             why = f"At {show_point(self.space.named(values))}: {error}. Narrow the bounds."
             raise AnalysisError(why, "model-error") from None
+        problem = updated(problem) if folded and not self._weighed else problem
         return of_modes(problem, names) if names else problem
 
     def gauge(self, level: float, fine: bool = False) -> Gauge:
@@ -84,7 +101,7 @@ class Bench:
 
     def outcome(self, x: Array, u: Array) -> Outcome:
         problem, account = self._for_search(self.problem(self.space.values(x)))
-        settings = about(account.settings(_FOR_SEARCH), "search")
+        settings = about(account.settings(self._share(account)), "search")
         resources = Resources() if self.free else settings.resources
         with Evaluator(problem.bound_model(), resources, "sampling") as evaluator, quiet():
             evaluator.ceiling = settings.max_calls or math.inf
@@ -100,16 +117,23 @@ class Bench:
 
     def sharpen(self, x: Array, names: tuple[str, ...], batches: int) -> bool:
         """Call the model where the learner is unsure that any of these events occurs. Returns whether it was."""
-        settings = about(self.account.settings(_FOR_SEARCH), "search")
+        settings = about(self.account.settings(self._share(self.account)), "search")
         settings = replace(settings, target_cov=self._cov(_ERROR), negligible=self._within())
         result = self.account.pay(learned.sharpen(self.problem(self.space.values(x), names), settings, batches))
         return result.calls > result.earlier_calls
 
-    def check(self, values: Array, name: str, near: bool, share: float) -> Result:
-        """By real calls. An event that is not `near` its target need only be shown to be within it."""
+    def check(self, values: Array, name: str, near: bool, weakest: bool, share: float) -> Result:
+        """By real calls. An event that is neither `near` its target nor the `weakest` need only be shown within it."""
         error = _ERROR_FREE if self.goal.problem.model.free and not self.learned and self.followed else _ERROR
-        changes = {"target_cov": self._cov(error)} if near else {"target_cov": _LOOSE, "negligible": self._within()}
-        return self.account.run("auto", self.problem(values, (name,)), share, f"check of {name}", **changes)
+        changes = {"target_cov": self._cov(error)}
+        if not near:
+            changes = {"target_cov": _LOOSE, "negligible": self._within(_MEASURED * weakest)}
+        problem = self.problem(values, (name,), folded=False)
+        return self.account.run("auto", problem, share, f"check of {name}", **changes)
+
+    def rehearse(self, values: Array, name: str) -> Result:
+        """A fine check on the learner alone."""
+        return self._run(values, name, self._cov(_ERROR_FREE))
 
     def estimate(self, values: Array, name: str) -> float | None:
         """A rough beta, on the learner if there is one. None if the event is too rare or too common to measure."""
@@ -118,6 +142,8 @@ class Bench:
     def _run_all(self, x: Array) -> Array:
         results = [self._run(self.space.values(x), name, self._cov(_ERROR)) for name in self.goal.names]
         for result in results:
+            if any(notice.code == "budget-exhausted" for notice in result.warnings) and self.settings.max_calls:
+                raise BudgetExhausted("The call budget ran out.")
             if math.isnan(beta_of(result)):
                 raise AnalysisError(result.warnings[0].message, result.warnings[0].code)
         return np.array([beta_of(result) for result in results])
@@ -125,10 +151,13 @@ class Bench:
     def _run(self, values: Array, name: str, cov: float) -> Result:
         problem, account = self._for_search(self.problem(values, (name,)))
         changes = {"target_cov": cov, "negligible": self._within(1), "check": False}
-        return account.run("auto", problem, _FOR_SEARCH, "search", **changes)
+        return account.run("auto", problem, self._share(account), "search", **changes)
 
     def _for_search(self, problem: Problem) -> tuple[Problem, Account]:
         return self.account.for_free(problem) if self.learned else (problem, self.account)
+
+    def _share(self, account: Account) -> float:
+        return max(0.0, 1 - self.reserve / max(account.left, 1))
 
     def _within(self, beyond: float = 0.0) -> float:
         """The probability of a beta this far beyond the target."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...errors import AnalysisError
+from ...errors import AnalysisError, BudgetExhausted
 from ...methods.result import Result
 from ...model.base import Array
 from .bench import Bench, beta_of
@@ -22,6 +22,8 @@ MARGIN, _LEAST_ABOVE, MOST_ABOVE = 0.027, 0.005, 0.06
 _BENEFIT = 0.015
 #: An event binds when its beta is within this of what is required, and is near when within the second figure.
 BINDS, _NEAR = 0.02, 0.4
+#: A gauge that shows this much more beta than a check has missed a region.
+_MISSED = 0.1
 #: The starts besides the user's: where designs are free to look at, where they take calls, and where whole runs.
 _STARTS, _FIRST_STARTS = (7, 2, 1), 2
 #: The first design of the learner has so many calls, plus some for each parameter and for each input up to a limit.
@@ -62,27 +64,33 @@ def aim_of(bench: Bench) -> float:
 
 
 def pursue(bench: Bench) -> Iterator[Candidate]:
-    """Ever better founded designs. The checked ones have `checks`."""
-    rng = np.random.default_rng(bench.settings.seed)
-    bench.decide()
-    given = [x for x in [bench.space.admit(bench.space.start)] if x is not None]
-    while True:
-        learned, found = bench.learned, None
-        if not learned:
-            bench.probe()
-        count = _STARTS[2 if not bench.followed else 0 if bench.free else 1]
-        starts = [*given, *bench.space.spread(count, rng)]
-        if not starts:
-            why = "No design within the bounds was found that meets require and has a cost."
-            raise AnalysisError(why, "target-unreachable")
-        for found in _learn(bench, starts, rng) if learned else _sample(bench, starts):
+    """Ever better founded designs. The checked ones have `checks`, even if the search ran out of calls."""
+    found, cut_short = None, None
+    try:
+        for found in _search(bench):
             yield found
-        if found and bench.learned == learned and bench.settings.check:
-            yield from _confirm(bench, found)
-            return
-        if bench.learned == learned:
-            return
-        given = [found.point.x] if found else given  # The model proved impossible to learn.
+    except BudgetExhausted as error:
+        cut_short = error
+    bench.reserve = 0
+    if found and bench.settings.check:
+        yield from _confirm(bench, found)
+    if cut_short:
+        raise cut_short
+
+
+def _search(bench: Bench) -> Iterator[Candidate]:
+    """On the learner, or on the model if there is none or it proves unfit."""
+    space, rng = bench.space, np.random.default_rng(bench.settings.seed)
+    given, others = space.admit(space.start), space.spread(_STARTS[0], rng)
+    if not (starts := [*([] if given is None else [given]), *others]):
+        why = "No design within the bounds was found that meets require and has a cost."
+        raise AnalysisError(why, "target-unreachable")
+    bench.decide()
+    if bench.learned:
+        yield from _learn(bench, starts[: 1 + _STARTS[0 if bench.followed else 2]], rng)
+    if not bench.learned:
+        bench.probe()
+        yield from _sample(bench, starts[: 1 + _STARTS[2 if not bench.followed else 0 if bench.free else 1]])
 
 
 def _sample(bench: Bench, starts: Sequence[Array]) -> Iterator[Candidate]:
@@ -163,41 +171,64 @@ def _safest(bench: Bench, task: Task, point: Point) -> Point:
 def _confirm(bench: Bench, found: Candidate) -> Iterator[Candidate]:
     """Check the design. Where the gauge was off, require that much more or less of it, and solve again."""
     names, aim, target, task = bench.goal.names, aim_of(bench), bench.target, found.task
-    required = np.full(len(names), aim)
+    if bench.learned and not found.point.shortfall:
+        yield (found := _rehearsed(bench, found))
+    required = np.broadcast_to(found.task.required, len(names))
     # What the gauge showed where a check found too little, and too much.
     too_low, too_high = np.full(len(names), -np.inf), np.full(len(names), np.inf)
     for _ in range(_MOST_CHECKS):
-        point, checks = found.point, {}
-        near = point.betas - required < _NEAR
-        for index in np.argsort(point.betas - required, kind="stable"):
-            share = 1 / math.sqrt(len(names) - len(checks))
-            checks[names[index]] = bench.check(found.values, names[index], near[index], share)
-        yield (found := replace(found, checks={name: checks[name] for name in names}))
+        point, surplus = found.point, found.point.betas - required
+        yield (found := replace(found, checks=_checks(bench, found.values, surplus)))
         real = found.betas
-        short, errors = (
-            real < target + _LEAST_ABOVE * bool(len(bench.space.smooth)),
-            real - (point.betas - required + aim),
+        short, errors = real < target + _LEAST_ABOVE * bool(len(bench.space.smooth)), real - aim - surplus
+        over = (surplus < (BINDS if len(bench.space.smooth) == len(point.x) else _NEAR)) & (
+            errors > MOST_ABOVE - MARGIN
         )
-        over = (found.binding if len(bench.space.smooth) == len(point.x) else near) & (errors > MOST_ABOVE - MARGIN)
         hopeless = point.shortfall and real.min() < target - (_NEAR if point.shortfall < _NEAR else 0)
         if np.isnan(real).any() or hopeless or not (short | over).any():
             return
         if bench.learned:
             task.gauge.forget()
-        for index in np.flatnonzero(errors < -_NEAR / 4):
-            task.gauge.heed(checks[names[index]].hits if short[index] else None)
+        for index in np.flatnonzero(short & (errors < -_MISSED)):
+            task.gauge.heed(found.checks[names[index]].hits)
         shown = task.gauge.betas(point.x)
         too_low, too_high = np.where(short, shown, too_low), np.where(over, shown, too_high)
-        wanted = shown + np.clip(aim - real, -1, 1)
-        wanted = np.where(short, np.maximum(wanted, shown + 1e-3), wanted)
-        astray = (too_low < too_high) & ((wanted <= too_low) | (wanted >= too_high)) & np.isfinite(too_high - too_low)
-        wanted[astray] = (too_low[astray] + too_high[astray]) / 2
-        required = np.where(near | short, wanted, required)
+        wanted = shown + np.clip(aim - real, np.where(short, 1e-3, -1), 1)
+        required = np.where((surplus < _NEAR) | short, _bracketed(wanted, too_low, too_high), required)
         task = replace(task, required=required)
         after = _candidate(task, improve(task, point.x), found.optima, found.starts)
         if np.array_equal(after.values, found.values):
             return
         yield (found := after)
+
+
+def _rehearsed(bench: Bench, found: Candidate) -> Candidate:
+    """The design once the gauge's own error is taken out, by a fine check on the learner, which is free."""
+    task, names, aim = found.task, bench.goal.names, aim_of(bench)
+    near = np.flatnonzero(found.point.betas < aim + _NEAR)
+    results = [bench.rehearse(found.values, names[index]) for index in near]
+    real = np.array([beta_of(result) for result in results])
+    for result, error in zip(results, real - found.point.betas[near], strict=True):
+        task.gauge.heed(result.hits if error < -_MISSED else None)
+    required = np.full(len(names), aim)
+    required[near] += np.nan_to_num(task.gauge.betas(found.point.x)[near] - real).clip(-_MISSED, _MISSED)
+    task = replace(task, required=required)
+    return _candidate(task, improve(task, found.point.x), found.optima, found.starts)
+
+
+def _checks(bench: Bench, values: Array, surplus: Array) -> dict[str, Result]:
+    """The weakest event goes first and gets most of the budget, since its calls also serve the others."""
+    names, checks = bench.goal.names, {}
+    for done, index in enumerate(np.argsort(surplus, kind="stable")):
+        share = 1 / math.sqrt(len(names) - done)
+        checks[index] = bench.check(values, names[index], surplus[index] < _NEAR, not done, share)
+    return {name: checks[index] for index, name in enumerate(names)}
+
+
+def _bracketed(wanted: Array, low: Array, high: Array) -> Array:
+    """Where beta jumps, a correction overshoots. Then the middle of what is known to be too little and too much."""
+    astray = (low < high) & np.isfinite(high - low) & ((wanted <= low) | (wanted >= high))
+    return np.where(astray, np.nan_to_num(low) / 2 + np.nan_to_num(high) / 2, wanted)
 
 
 def dearer(found: Candidate, bench: Bench, more: float) -> Point:

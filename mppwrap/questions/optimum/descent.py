@@ -18,6 +18,8 @@ _SHRINK, _GROW = 0.5, 1.5
 _MOST_ROUNDS = 60
 #: A descent ends when it expects to gain less than this share of the cost, times the gauge's resolution.
 _GAIN = 0.2
+#: A last step that changes beta by less than this needs no second look.
+_TRUSTED = 0.05
 #: A design is reliable enough when it lacks less beta than this many resolutions, and than the second figure.
 _SHORT, _MOST_SHORT = 3.0, 0.015
 #: Designs this close in the cube, times the root of its dimension, lead to the same optimum.
@@ -89,7 +91,8 @@ def descend(task: Task, x: Array, limit: float, known: Sequence[Point] = ()) -> 
         rate = float(np.abs(space.sloped(here.x)[1][0]).sum())
         gain = (here.cost - ahead.cost) / (max(min(abs(here.cost), rate), 0.01 * rate) or 1)
         if gain < _GAIN * resolution and here.shortfall - ahead.shortfall < resolution:
-            return here
+            small = np.abs(rates[space.smooth] * move).sum() < _TRUSTED
+            return replace(ahead, rates=rates) if small and ahead.shortfall <= here.shortfall else here
         running = (move * last_move > 0) & (np.abs(move) > 0.99 * limits)
         limits = np.where(move * last_move < 0, _SHRINK * limits, np.where(running, _GROW * limits, limits))
         limits, last_move = limits.clip(1e-9, WIDE), move

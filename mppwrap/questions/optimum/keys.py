@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, finite, whole
+from ...methods.updating.fold import bearing_on
 from ...model.base import Array, BoundModel, Model
 from ...model.formula import Formula
 from ...model.function import PythonModel
@@ -45,9 +46,8 @@ def make_space(problem: Problem, keys: Spec) -> Space:
     for parameter in parameters:
         if parameter.name not in tied or parameter.name not in problem.unused:
             check_parameter(problem, parameter.name, parameter.sizes or (parameter.low, parameter.high))
-    for observation in problem.observations:
-        if read := observation.model.mentions(names):
-            raise InputError(f"an observation uses '{min(read)}', and what was observed cannot change with the design")
+        if observation := bearing_on(problem, parameter.name):
+            raise InputError(f"'{parameter.name}' cannot change: the observation '{observation}' was made at its value")
     return Space(parameters, objective, requirements)
 
 

@@ -46,9 +46,9 @@ def with_limits(answer: Optimum, found: Candidate) -> Optimum:
 
 
 def with_outlook(answer: Optimum, found: Candidate, bench: Bench) -> Optimum:
-    """Each part is left out if the budget or the model does not allow it. A program is not run for any."""
-    if bench.goal.problem.model.external and not bench.learned:
-        return answer
+    """Each part is left out if the budget or the model does not allow it. A dear model is not called for any."""
+    if not bench.free and (bench.goal.problem.model.external or bench.obstacle):
+        return replace(answer, steps=("Nothing around the design was estimated, since that would take real calls.",))
     for add in (_with_modes, _with_price, _with_start, _with_region):
         with contextlib.suppress(AnalysisError):
             answer = add(answer, found, bench)
@@ -56,12 +56,13 @@ def with_outlook(answer: Optimum, found: Candidate, bench: Bench) -> Optimum:
 
 
 def _with_modes(answer: Optimum, found: Candidate, bench: Bench) -> Optimum:
+    """Estimates for the modes that had no check of their own, or whose check gave only a bound."""
     modes = dict(answer.modes)
-    for name in (name for name in bench.goal.modes if name not in modes):
-        alone = len(bench.goal.modes) == 1 and modes
-        modes[name] = (
-            next(iter(modes.values())) if alone else Reliability(bench.estimate(found.values, name), False, False)
-        )
+    if answer.scope == "system" and len(bench.goal.modes) == 1:
+        return answer
+    for name in bench.goal.modes:
+        if name not in modes or (modes[name].beta is None and bench.learned):
+            modes[name] = Reliability(bench.estimate(found.values, name), checked=False, binds=False)
     return replace(answer, modes=modes)
 
 
@@ -85,7 +86,7 @@ def _with_start(answer: Optimum, found: Candidate, bench: Bench) -> Optimum:
 
 def _with_region(answer: Optimum, found: Candidate, bench: Bench) -> Optimum:
     space = bench.space
-    if len(space.parameters) != 2 or not (bench.followed or bench.goal.problem.model.free):
+    if len(space.parameters) != 2 or not (bench.followed or (bench.free and len(bench.goal.names) == 1)):
         return answer
     lines = np.linspace(0, 1, _LINES[not (bench.free and bench.followed)])
     axes = []

@@ -101,14 +101,14 @@ def _events(answer: Optimum, name: str) -> Iterator[Table]:
             met = beta_of(check) >= answer.target_beta
             unmet = word("unknown", "caution") if check.pf is None else word("missed", "bad")
             verdict = word("met", "good") if met else unmet
-            cells = [fixed(mode.beta, 3), estimate(check, 3), interval(check.interval), verdict]
+            cells = [fixed(mode.beta, 3 if mode.checked else 1), estimate(check, 3), interval(check.interval), verdict]
         else:
-            cells = [fixed(mode.beta, 2), *[Cell(MISSING)] * 2, word("")]
+            cells = [fixed(mode.beta, 1), *[Cell(MISSING)] * 2, word("")]
         rows.append([word(key), *cells, word("yes" if mode.binds else "")])
     if rows:
         caption = "Reliability at the design, from real calls."
-        if len(rows) > len(answer.checks):
-            caption += " A mode's own beta is an estimate, and is left out where it is too far out to measure."
+        if not all(mode.checked for mode in answer.modes.values()):
+            caption += " A beta with one decimal is an unchecked estimate; one too far out to measure is left out."
         yield Table(name, ["Event", "Beta", "Pf", "95% interval", "Target", "Binds"], rows, caption, most=100)
 
 
