@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from scipy import stats
@@ -111,6 +112,19 @@ def wall(**keys):
     problem = mw.Problem("left - S", variables, below=0, expressions={"left": "d - rate*t"}, lifetime=lifetime, **keys)
     weights = np.outer(WEIGHTS[::3], WEIGHTS[::3]) * likelihood
     return Case(problem, lambda: curves(lambda t: ndtr((4 - start + rate * t) / 0.5), np.arange(1.0, 51), weights, 20))
+
+
+def pipeline():
+    """The study in examples/pipeline."""
+    z, spread, scale = Z[::3], np.sqrt(np.log1p(0.5**2)), 0.5 * np.sqrt(6) / np.pi
+    wall, rate = np.meshgrid(10 + 0.5 * z, 0.06 * np.exp(spread * z - spread**2 / 2))
+    weights = np.outer(WEIGHTS[::3], WEIGHTS[::3]) * stats.norm.pdf(wall - 20 * rate, 8.2, 0.25)
+    pressure = stats.gumbel_r(8 - np.euler_gamma * scale, scale)
+
+    def exact():
+        return curves(lambda t: pressure.sf(np.maximum(1.8 * (wall - rate * t), 0)), np.arange(1.0, 51), weights, 20)
+
+    return Case(mw.Study.load(Path(__file__).parent / "examples/pipeline/study.toml").problem, exact)
 
 
 def hard_cases():

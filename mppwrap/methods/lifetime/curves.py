@@ -25,10 +25,11 @@ class Curves:
     #: Of being beyond the limit at each time, whatever happened before.
     instantaneous: Array
 
-    def cov(self, step: int) -> float:
-        """That of the cumulative Pf."""
-        value, low, high = self.cumulative[:, step]
-        return float((high - low) / (2 * _Z * value)) if value else np.inf
+    @property
+    def covs(self) -> Array:
+        """Those of the cumulative Pf, as its intervals imply them."""
+        value, low, high = self.cumulative
+        return np.where(value > 0, (high - low) / (2 * _Z * np.maximum(value, 1e-300)), np.inf)
 
     def widened(self, scale: float, down: Array, up: Array) -> "Curves":
         """With the rate of failure scaled, and at each time in doubt by the factors exp(-down) and exp(up) as well."""

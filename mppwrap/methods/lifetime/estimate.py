@@ -36,6 +36,8 @@ _MATTERS = 1e-3
 @dataclass(frozen=True, eq=False)
 class Estimate:
     curves: Curves
+    #: That of the cumulative Pf at each time, from sampling alone.
+    covs: Array
     spans: Sequence[Span]
     lives: int
     #: The probability of the evidence that weighs whole lives.
@@ -64,7 +66,7 @@ def estimate(course: Course, purse: Purse, spare: float) -> Estimate:
         before = purse.left
         found = _pass(course, parts, counts, apart, purse)
         end = found.curves.cumulative[0, -1]
-        covs = [found.curves.cov(step) for step in watched if found.curves.cumulative[0, step] >= _MATTERS * end]
+        covs = [found.covs[step] for step in watched if found.curves.cumulative[0, step] >= _MATTERS * end]
         growth = min(1.4 * (max(covs) / target) ** 2, _MOST_GROWTH, 0.9 * purse.left / (before - purse.left))
         if max(covs) <= target or not any(span.runs for span in found.spans) or growth < 1.3 or attempt == _PASSES - 1:
             break
@@ -100,10 +102,11 @@ def _pass(course: Course, parts: Sequence[Array], counts: Array, apart: bool, pu
             if pf
             else replace(curves, instantaneous=curves.cumulative * [[0], [0], [1]] + curves.hazard * [[1], [1], [0]])
         )
+    covs = curves.covs
     curves, blank = _judge_blanks(curves, sums, plain, lives, purse)
     total = curves.cumulative[0, -1] * scale
     notices = [notice for span in spans if not 0 < span.total < _MATTERS * total for notice in span.notices]
-    return Estimate(curves, spans, sums.lives + (len(plain.first) if plain else 0), scale, (*notices, *blank))
+    return Estimate(curves, covs, spans, sums.lives + (len(plain.first) if plain else 0), scale, (*notices, *blank))
 
 
 def _cohort(course: Course, wanted: float, stop: int | None, purse: Purse) -> Cohort:
@@ -146,6 +149,8 @@ def _judge_blanks(
     if policy == "stop" and share[-1] > NEGLIGIBLE:
         raise undefined_error(lives.undefined or "The model has no output at some time.")
     if policy != "failure":
-        kept = np.array([np.ones(len(share)), 1 - share.clip(max=1), np.ones(len(share))])
+        rest = 1 - share.clip(max=1)
+        kept = np.ones((3, len(share)))
+        kept[1] = np.where(rest < 1, np.maximum(rest - 2 * np.sqrt(rest * (1 - rest)) * curves.covs.clip(max=1), 0), 1)
         curves = Curves(curves.times, curves.cumulative * kept, curves.hazard * kept, curves.instantaneous * kept)
     return curves, [] if policy == "stop" else [failed_calls_notice(purse.failed_calls, policy, lives.undefined)]

@@ -26,8 +26,8 @@ _MANY, _STARVED, _MORE_SPANS, _FAINTEST = 0.2, 0.01, 6, 1e-9
 _PROBES, _PROBE_SPREAD = 24, 2.0
 #: `auto` gives about this many hits, over the square of the CoV that is asked of it. The CoV is kept in a range.
 _YIELD, _FINEST, _ROUGHEST = 2.0, 0.004, 0.15
-#: What these say of one span is said by the lifetime's own interval.
-_OF_PRECISION = ("no-failures", "all-failed", "imprecise", "budget-exhausted")
+#: What these say of one span is worked out again for the lifetime as a whole.
+_OF_PRECISION = ("no-failures", "all-failed", "imprecise", "budget-exhausted", "failed-calls")
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,13 +144,12 @@ def _mild(span: Span) -> int:
 
 
 def _solve(moment: Moment, cov: float, calls: float, purse: Purse) -> Result:
-    result = purse.solve(moment, calls, target_cov=cov, spend="many")
+    """Points without an output count as failures here. They are judged later, against the Pf of the whole life."""
+    tolerant = copy.copy(moment)
+    tolerant.on_error = "failure"
+    result = purse.solve(moment if moment.on_error == "stop" else tolerant, calls, target_cov=cov, spend="many")
     if result.pf is None and result.warnings[0].code == "undefined-output":
-        # A region without outputs may outweigh the failures of early times. It is judged against the whole life's.
-        tolerant = copy.copy(moment)
-        tolerant.on_error = "failure"
         result = purse.solve(tolerant, calls, target_cov=cov, spend="many")
-        result = replace(result, warnings=tuple(w for w in result.warnings if w.code != "failed-calls"))
     if result.pf is None:
         raise AnalysisError(result.warnings[0].message, result.warnings[0].code)
     return result

@@ -90,7 +90,7 @@ def _by_learner(course: Course, taught: teach.Taught, purse: Purse, told: list[s
 def _result(found: Estimate, course: Course, purse: Purse, told: list[str], slack: float) -> Result:
     curves, notices = found.curves, list(found.notices)
     pf, low, high = curves.cumulative[:, -1].tolist()
-    cov = curves.cov(-1) if 0 < pf < 1 else None
+    cov = float(curves.covs[-1]) if 0 < pf < 1 else None
     if pins := sum(len(run.u) for span in found.spans for run in span.runs):
         told.append(f"Searches and importance sampling found {pins:,} points that fail at one time.")
     told.append(f"{found.lives:,} whole lives were followed over {len(course.times):,} times, each counted once.")
