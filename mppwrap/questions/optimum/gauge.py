@@ -120,8 +120,8 @@ class CloudGauge:
                 break
             before = coverage
             centres = [self._recentre(x, watched, j, margins.shape[1]) for j in range(len(sizes))]
-            sizes = [*sizes.tolist(), *[self._size // 2] * len(self._heeded)]
-            self._cloud = clouds.draw([*centres, *self._heeded], sizes, self._dimension, self.level, self._seed)
+            counts = [*sizes.tolist(), *[self._size // 2] * len(self._heeded)]
+            self._cloud = clouds.draw([*centres, *self._heeded], counts, self._dimension, self.level, self._seed)
         self._last = x.tobytes(), margins
         return margins
 
