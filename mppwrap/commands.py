@@ -16,6 +16,7 @@ from .errors import InputError, ModelError
 from .files import write_new
 from .model.base import show_point
 from .model.evaluator import Evaluator, Resources
+from .questions.keys import overlay
 from .questions.registry import declared, questions
 from .report import terminal
 from .report.cost import forecast
@@ -99,12 +100,12 @@ def _flags(arguments: Namespace, name: str) -> dict[str, Any]:
 
 
 def run(arguments: Namespace) -> int:
-    target = {"target": flags} if (flags := _flags(arguments, "target")) else {}
-    return _execute(
-        arguments,
-        lambda plan: plan.run(plots=bool(arguments.out)),
-        lambda plan: plan.changed(questions=plan.questions | target),
-    )
+    def adjust(plan: Plan) -> Plan:
+        flags = _flags(arguments, "target")
+        target = {"target": overlay(plan.questions.get("target", {}), flags)} if flags else {}
+        return plan.changed(questions=plan.questions | target)
+
+    return _execute(arguments, lambda plan: plan.run(plots=bool(arguments.out)), adjust)
 
 
 def ask(arguments: Namespace) -> int:

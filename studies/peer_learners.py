@@ -22,7 +22,7 @@ class Counted:
 
 
 def openturns_learning(problem, function, seed):
-    """The U criterion with subset sampling, from a Latin hypercube of at least 12 points."""
+    """The U criterion at 2, with subset sampling, from a Latin hypercube of at least 12 points."""
     g = Counted(problem, function)
     size = g.dimension
     ot.Log.Show(ot.Log.NONE)
@@ -37,7 +37,7 @@ def openturns_learning(problem, function, seed):
         simulation.setBlockSize(1000)
         simulation.setMaximumOuterSampling(10)
         algorithm = experimental.ActiveLearningReliabilityAlgorithm(
-            fitter, simulation, experimental.ActiveLearningUFunction()
+            fitter, simulation, experimental.ActiveLearningUFunction(0.0, 2.0)
         )
         algorithm.run()
         return algorithm.getResult().getProbabilityEstimate(), None, g.calls

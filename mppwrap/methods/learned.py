@@ -21,6 +21,7 @@ from .learning.free import learned_model
 from .learning.journal import Step
 from .learning.lesson import open_lesson, solver_key
 from .learning.population import Sampler
+from .lifetime.course import over_life
 from .limit_state import LimitState
 from .result import Result
 from .settings import Settings
@@ -47,6 +48,8 @@ def survey(problems: Sequence[Problem], settings: Settings) -> Result:
 
     None is made if the learner has that many calls already, and they vary each constant about as widely.
     """
+
+    problems = [over_life(problem) for problem in problems]
 
     def work(g: LimitState) -> Result:
         with open_lesson(g, settings, "survey") as lesson:
@@ -91,7 +94,7 @@ def sharpen(problem: Problem, settings: Settings, batches: int = 1) -> Result:
             status = "ok" if steps.precise(lesson, population) else "warning"
             return Result(status=status, pf=pf, interval=(low, high), hits=population.hits(population.mass()))
 
-    return _with_calls(problem, settings, work)
+    return _with_calls(over_life(problem), settings, work)
 
 
 def stand_in(problem: Problem, settings: Settings) -> tuple[Problem, Settings]:

@@ -8,11 +8,15 @@ from typing import Any
 _DELAY, _REDRAW, _LOG_EVERY = 0.5, 0.1, 5.0
 
 
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 class Progress:
     """Shows nothing for work that ends quickly."""
 
     def __init__(self, label: str, total: int | None, enabled: bool) -> None:
-        self.label = "".join(c if c.isprintable() else " " for c in label)
+        self.label = _printable(label)
         self.total = total
         self._enabled = enabled
         self._start = time.monotonic()
@@ -20,6 +24,8 @@ class Progress:
         self._bar: Any = None
         self._done = self._new = 0
         self._estimate = ""
+        #: What the estimates are conditional on, in words.
+        self.given = ""
         self._likely_total: int | None = None
 
     def estimate(
@@ -29,6 +35,8 @@ class Progress:
         self._estimate = "" if pf is None else f"Pf {pf:.2e}"
         if pf is not None and interval is not None:
             self._estimate += f" ({interval[0]:.2e} to {interval[1]:.2e})"
+        if pf is not None and self.given:
+            self._estimate += f" given {_printable(self.given):.60}"
         known = calls_left is not None and 0 <= calls_left < 1e18
         self._likely_total = self._done + round(calls_left or 0) if known else None
         self.show(self._done, self._new)

@@ -30,6 +30,8 @@ def target_beta(beta: Any, pf: Any) -> float:
 def target_betas(asked: Asked) -> list[float]:
     """The question's `beta` or `pf`, each a number or a list, or else the study's target."""
     keys = asked.keys if {"beta", "pf"} & asked.keys.keys() else asked.study.get("target", {})
+    if str(keys.get("per") or "life").casefold() != "life":
+        raise InputError("this question is about the whole life, and [target] is for each step; give it a beta or pf")
     key = "beta" if keys.get("pf") is None else "pf"
     values = listed(keys.get(key))
     whole(len(values), "the number of targets", 1, MAX_STEPS)

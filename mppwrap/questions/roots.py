@@ -10,7 +10,7 @@ from .solution import settled
 
 #: Stands for the beta of a design that never, or always, fails.
 _OUT_OF_RANGE = 40.0
-_INSIDE, _RETREATS = 8, 8
+_INSIDE, _RETREATS, _SAMPLED_STEPS = 8, 8, 8
 #: How near its aim a beta must come: by a full search, by a single one or on the learner, and in CoVs.
 _EXACT, _ROUGH, _SAMPLED = 1e-5, 2e-3, 0.25
 #: A learner is not sent to values beyond this factor of the first one, unless a range says so.
@@ -96,7 +96,9 @@ def _root(betas: Betas, aim: float, start: float) -> float:
         )
     if low == high:
         return low
-    value = float(brentq(miss, low, high, xtol=1e-6 * abs(high - low) or 1e-300, disp=False))
+    steps = 100 if betas.known[low][1] <= _ROUGH else _SAMPLED_STEPS
+    value = float(brentq(miss, low, high, xtol=1e-6 * abs(high - low) or 1e-300, maxiter=steps, disp=False))
+    value = min((value, *(tried for tried in betas.known if low <= tried <= high)), key=lambda at: abs(miss(at)))
     if abs(miss(value)) > 0.1:
         raise AnalysisError(f"Beta jumps past the target at {parameter} = {value:.6g}.", "target-unreachable")
     return value

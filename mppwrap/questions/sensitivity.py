@@ -7,14 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError, finite, suggest
-from ..methods import learned, registry
+from ..methods.auto import SAMPLING_NEEDS
+from ..methods.codes import faults_method
 from ..methods.result import DesignPoint, Notice, Result, Threshold
 from ..methods.search.finder import relevant_radius
 from ..methods.settings import Settings
 from ..problem.dependence import Dependence
 from ..problem.marginal import Marginal
 from ..problem.problem import Problem
-from .question import Asked, Question, Solve
+from .account import Account
+from .drivers import Drivers, find_drivers
+from .question import Asked, Question, Solve, best_result
 
 COMMAND = "show what matters, and partial safety factors"
 KEYS = {"characteristic": ("pairs", "a variable's quantile, such as R=0.05; repeat for each name")}
@@ -40,7 +43,10 @@ class Factor:
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """First-order figures at the nearest design point. They carry the warnings of the FORM result."""
+    """First-order figures at the nearest design point. They carry the warnings of the FORM result.
+
+    `drivers` has the figures over the whole failure region, where there were samples to take them from.
+    """
 
     threshold: Threshold
     status: str
@@ -48,31 +54,43 @@ class Sensitivity:
     variables: dict[str, Factor]
     calls: int
     warnings: tuple[Notice, ...] = ()
+    drivers: Drivers | None = None
 
 
 def prepare(asked: Asked) -> Solve[Sensitivity]:
     problem, characteristic = asked.problem, asked.keys.get("characteristic", {})
     _check_quantiles(problem, characteristic)
 
-    def solve(settings: Settings, results: Sequence[Result]) -> list[Sensitivity]:
-        forms = [r for r in results if r.method == "form"] or _first_order(problem, settings, results)
-        return [find_sensitivity(problem, form, characteristic) for form in forms]
-
-    return solve
+    if problem.lifetime:
+        raise InputError("sensitivity does not cover a lifetime; sweep a constant or a moment instead")
+    problems = asked.each_limit()
+    share = asked.sharing(len(problems))
+    return lambda settings, results: [_answer(p, characteristic, share(settings), results) for p in problems]
 
 
 QUESTION = Question("sensitivity", Sensitivity, prepare, KEYS)
 
 
-def _first_order(problem: Problem, settings: Settings, results: Sequence[Result]) -> list[Result]:
-    """FORM's results or, with few calls, the design points that `auto` finds on the learner."""
-    decision = learned.decide(problem, settings)
-    if not learned.learns(problem, settings):
-        found = registry.run("form", problem, settings)
-    else:
-        found = [replace(r, calls=0, new_calls=0) for r in results if r.method == "auto"]
-        found = [_at_design_point(result) for result in found or registry.run("auto", problem, settings)]
-    return [replace(found[0], calls=found[0].calls + decision.calls), *found[1:]]
+def _answer(
+    problem: Problem, characteristic: Mapping[str, float], settings: Settings, results: Sequence[Result]
+) -> Sensitivity:
+    """The study's own results serve where there are any. With few calls, the design point is the learner's."""
+    account, limit = Account(settings), problem.limits[0]
+    form = next((r for r in results if r.method == "form" and r.limit == limit), None)
+    sampled = best_result([r for r in results if r.hits], limit.threshold)
+    borrowed = form.calls if form else 0
+    if form is None and account.learns(problem):
+        sampled = sampled if sampled and sampled.method == "auto" else account.run("auto", problem)
+        form = _at_design_point(sampled)
+    form = form or account.run("form", problem)
+    # Where first order misleads, only samples show what matters.
+    wanted = faults_method(form.warnings) and settings.check and not problem.model.free
+    if sampled is None and wanted and account.left >= SAMPLING_NEEDS:
+        sampled = account.run("auto", problem)
+    drivers = find_drivers(problem, sampled or replace(form, pf=form.pf or 0.0), settings)
+    status = "warning" if form.status == "failed" and drivers else form.status
+    paid = replace(form, status=status, calls=account.calls + borrowed, new_calls=account.new_calls)
+    return replace(find_sensitivity(problem, paid, characteristic), drivers=drivers)
 
 
 def _at_design_point(result: Result) -> Result:

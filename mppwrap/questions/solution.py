@@ -17,7 +17,7 @@ _BELOW, _ABOVE = 0.02, 0.08
 _ASIDE = 0.025
 #: The standard error of beta in a check, and in the finer one, which may cost this many times as much.
 _ERROR, _FINE_ERROR, _FINE_COST = 0.012, 0.004, 16
-_CORRECTIONS, _ROUNDS = 7, 5
+_CORRECTIONS, _ROUNDS = 5, 5
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from .plan import Plan
 
 #: Typical calls for one threshold in the benchmarks: a fixed number, and a number for each input.
 _FEW, _MANY, _SEARCH = (45, 4), (3000, 60), (300, 6)
+_LIFETIME = {"few": (170, 8), "many": (300_000, 0)}
 _TYPICAL = {
     "form": _SEARCH,
     "multi-form": _SEARCH,
@@ -38,6 +39,8 @@ def estimate(plan: Plan, seconds_per_call: float) -> Cost:
     calls = {}
     for method in plan.methods:
         fixed, each = _TYPICAL.get(method, _FEW if spend == "few" else _MANY)
+        if problem.lifetime:
+            fixed, each = _LIFETIME[spend]
         count = (fixed + each * problem.inputs.dimension) * len(problem.limits)
         count = settings.samples[-1] if method == "mcs" else int(float(f"{count:.2g}"))
         calls[method] = min(count, settings.max_calls or count)

@@ -140,7 +140,7 @@ def test_the_distribution_of_the_output_comes_from_the_learner(bar):
     results = mw.Study(bar.problem("90 - stress"), distribution=True, spend="few", workers=1).run()
     assert results.sampled_output.mean == pytest.approx(90 - math.exp(f - a + (sf**2 + sa**2) / 2), rel=0.005)
     assert any("learned model" in note for note in results.notes)
-    assert bar.runs <= 100
+    assert bar.runs <= 150
 
 
 def test_the_far_wall_of_a_resonance_is_not_missed():

@@ -84,7 +84,14 @@ def test_a_pass_fail_output_is_warned_and_its_interval_holds(safe):
 
 
 def test_a_check_that_finds_a_hidden_jump_is_reported():
-    result = run("where(abs(x2 + 3.9) < 0.9, where(abs(x1) + abs(x3) < 2.5, -1, 3.5 - x1), 3.5 - x1)", 3, max_calls=60)
+    seen = []
+
+    def model(u):
+        """The jump is not there for the first design to see."""
+        seen.extend(u)
+        return np.where((u[:, 1] < -3.2) & (len(seen) > 18), -1, 3.5 - u[:, 0])
+
+    result = run(model, 3, max_calls=60)
     assert "surrogate-disagrees" in codes(result)
 
 

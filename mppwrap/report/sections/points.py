@@ -40,7 +40,7 @@ def nearest(record: Record, result: Result, name: str = "", most: int = 12) -> T
     ]
     for row in rows:
         row.append(percent(point.importance.get(row[0].text)))
-    columns = ["Variable", "Value", "Unit", "u", "Importance"]
+    columns = ["Variable", "Value", "Unit", "u", "Importance here"]
     if not any(units.values()):
         columns, rows = [*columns[:2], *columns[3:]], [[*row[:2], *row[3:]] for row in rows]
     others = len(result.design_points)
@@ -48,6 +48,8 @@ def nearest(record: Record, result: Result, name: str = "", most: int = 12) -> T
         f"The {f'nearest of {others} design points' if others > 1 else 'design point'} for output "
         f"{event(result.failure, result.threshold)}, at beta {fixed(point.beta).text}, found by {result.method}."
     )
+    if others > 1:
+        caption += " An input that matters only to the others has no importance here."
     if record.dependence:
         caption += " The inputs are dependent, so u is what remains of each after those listed before it in the study."
     return Table(name, columns, rows, caption, most)
