@@ -57,8 +57,8 @@ def _doubts(lesson: Lesson, ending: Ending, population: Population) -> Iterator[
         why = f"The learner stopped after {g.calls:,} calls, before it was both precise and checked."
         advice = "Raise max_calls." if g.remaining < 30 else "More calls would not help it: run auto."
         yield Notice("budget-exhausted", f"{why} {advice}")
-    wrong = ledger.wrong.total() if ending.how == "unfinished" else 0
-    if ending.how == "given up" or (wrong := wrong + contradicted(lesson.view, population)):
+    wrong = ledger.wrong.total() + contradicted(lesson.view, population) if ending.how == "unfinished" else 0
+    if ending.how == "given up" or wrong:
         why = ending.why or f"The learner put {wrong} real call(s) on the wrong side of the limit state."
         yield Notice("surrogate-disagrees", f"{why} Its interval may be too narrow. Confirm Pf with a sampling method.")
     if g.undefined and g.evaluator.model.on_error != "stop":

@@ -17,8 +17,9 @@ from .view import SURE, View
 _BANDS = ((0.78, 0.92), (1.08, 1.22), (0.0, 0.6))
 #: Correcting calls follow the learner's doubt as if its deviations were this much larger.
 _CAUTION = 1.4
-#: They also fall, at this rate against 0.5 on the limit state, on the event and on a layer of this mass around it.
-_ANYWHERE, _LAYER = 0.06, 1.5
+#: They also fall, at this rate against 0.5 on the limit state, anywhere in the event grown to this many times its
+#: mass, and ever more thinly out to the last figure.
+_ANYWHERE, _LAYER, _OUTERMOST = 0.08, 2.0, 30.0
 _DEPTH_STEP = 1e-2
 
 
@@ -63,7 +64,7 @@ def correction_calls(population: Population, cov: float) -> float:
     wrong = ndtr(-np.abs(population.score))
     rate = np.sqrt(ndtr(-np.abs(population.score) / _CAUTION)) + _ANYWHERE * (population.score < 0)
     weights = population.weights / population.size / population.scale
-    return float((weights @ rate + _ANYWHERE * _LAYER) * (weights @ (wrong / np.maximum(rate, 1e-300))) / cov**2)
+    return float((weights @ rate + 2 * _ANYWHERE * _LAYER) * (weights @ (wrong / np.maximum(rate, 1e-300))) / cov**2)
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,9 @@ class Correction:
     @classmethod
     def of(cls, view: View, population: Population) -> "Correction":
         doubt = ndtr(-np.abs(population.score) / _CAUTION)
-        rate = np.sqrt(doubt * (1 - doubt)) + _ANYWHERE * (_shares(view, population) < 1 + _LAYER)
+        shares = _shares(view, population)
+        anywhere = _ANYWHERE * (shares < _OUTERMOST) / np.maximum(shares / _LAYER, 1) ** 1.5
+        rate = np.sqrt(doubt * (1 - doubt)) + anywhere
         chances = population.weights * rate
         return cls(population, chances / chances.sum())
 

@@ -30,6 +30,8 @@ _FEWEST_INHERITED = 4
 _RECENT, _MOST_INFLATION, _WORST_ERROR = 16, 3.0, 5.0
 #: A call that is off by this many deviations has the learner tuned again.
 _SURPRISE = 3.0
+#: One that is off by this many, and has less than this share of its predicted margin, hints at another mode.
+_HINT_ERROR, _HINT_SHARE = 6.0, 0.7
 _NEAR_LIMIT = ("learn", "confirm", "correct")
 
 
@@ -53,6 +55,8 @@ class Ledger:
     #: The reach and effort of the last exploration that held, and the estimate that was last confirmed.
     explored: tuple[float, int] = (0.0, 0)
     confirmed: float = math.nan
+    #: Whether an exploring call, though safe, came far nearer to failure than predicted.
+    hinted: bool = False
     #: A call that a new chart may explain, and the charts that have been tried.
     puzzle: Array | None = None
     charts: int = 0
@@ -116,7 +120,12 @@ class Lesson:
             ledger.strikes[step.purpose] += bool(wrong.any())
             if step.purpose in _NEAR_LIMIT:
                 ledger.errors += np.minimum(np.abs(errors), _WORST_ERROR).tolist()
-            elif self.learner.wide:
+            elif not self.learner.wide:
+                event, x = view.event, view.event.inputs.to_physical(u)
+                real, expected = (event.margins(x, values) for values in (outcome.outputs, self.learner.best_guess(z)))
+                nearer = ((real < _HINT_SHARE * expected) & (expected > 0)).any(axis=1)
+                ledger.hinted |= bool((nearer & ~wrong & (np.abs(errors) > _HINT_ERROR)).any())
+            else:
                 kept = wrong
                 ledger.puzzle = z[wrong][np.abs(errors[wrong]).argmax()] if wrong.any() else ledger.puzzle
         if tested:

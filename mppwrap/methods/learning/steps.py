@@ -28,6 +28,8 @@ _CONFIRMING, _CONFIRMING_PART, _CONFIRMING_WIDE = 12, 4, 24
 _MOST_IN_DIPS = 40
 #: Learning goes on for this many calls, plus some for each input, before a correction is considered; and at most.
 _PATIENCE, _PATIENCE_EACH, _MOST_LEARNING = 50, 5, 520
+#: With many inputs, for this many with each chart.
+_PATIENCE_WIDE = 24
 #: It is corrected once that takes fewer calls than this share of those so far. Past the second figure, sampling does.
 _WORTH_CORRECTING, MOST_CORRECTING = 0.7, 1500
 #: Learning ends after this many rounds of exploring, or of confirming, in which it was confidently wrong.
@@ -91,15 +93,22 @@ def stands(lesson: Lesson, population: Population, slack: float = 1.0) -> bool:
 
 
 def effort(lesson: Lesson) -> int:
-    """Each region that exploring turns up makes it look harder for more."""
-    return 1 + lesson.ledger.strikes["explore"]
+    """Each region that exploring turns up makes it look harder for more. So does a sign of a kink or a jump."""
+    ledger = lesson.ledger
+    return 1 + ledger.strikes["explore"] + (ledger.hinted or (not lesson.learner.wide and ledger.spent["learn"] >= _patience(lesson)))
+
+
+def _patience(lesson: Lesson) -> int:
+    if lesson.learner.wide:
+        return _PATIENCE_WIDE * (1 + lesson.ledger.charts)
+    return _PATIENCE + _PATIENCE_EACH * int(lesson.view.active.sum())
 
 
 def calls_left(lesson: Lesson, population: Population) -> int:
     """A rough guess, for the progress line."""
     ledger, dimension = lesson.ledger, int(lesson.view.active.sum())
     learning = 0 if precise(lesson, population) else max(8, ledger.spent["learn"] // 2)
-    exploring = 0 if ledger.explored[1] else 60 + dimension // 2 if lesson.learner.wide else 20 + 2 * dimension
+    exploring = 0 if ledger.explored[1] else 60 + dimension // 2 if lesson.learner.wide else min(20 + 5 * dimension, 90)
     return min(learning + exploring + _CONFIRMING, room(lesson))
 
 
@@ -118,7 +127,7 @@ def next_step(lesson: Lesson, population: Population, rng: np.random.Generator) 
         return Step("stop")
     if wide and ledger.puzzle is not None and ledger.charts < _MOST_CHARTS:
         return Step("chart", ledger.puzzle[None])
-    patience = 24 * (1 + ledger.charts) if wide else _PATIENCE + _PATIENCE_EACH * int(view.active.sum())
+    patience = _patience(lesson)
     learned, is_precise = ledger.spent["learn"], precise(lesson, population)
     if population.doubt < _ROUGH or is_precise or learned >= patience:
         if ledger.explored[1] < effort(lesson) or not -0.7 < population.reach - ledger.explored[0] < 0.2:
@@ -133,7 +142,7 @@ def next_step(lesson: Lesson, population: Population, rng: np.random.Generator) 
         cost = correction_calls(population, lesson.settings.target_cov)
         if wide and ledger.charts < _MOST_CHARTS and cost > 100 + 2 * len(lesson.learner.coordinates.columns):
             return Step("chart", _least_explained(lesson)[None])
-        exhausted = is_precise or learned >= (patience + 24 if wide else _MOST_LEARNING)
+        exhausted = is_precise or learned >= (patience + _PATIENCE_WIDE if wide else _MOST_LEARNING)
         if cost < min(_WORTH_CORRECTING * ledger.spent.total(), room(lesson)) or exhausted:
             sound = cost < MOST_CORRECTING and not contradicted(view, population)
             if sound or exhausted:
