@@ -123,6 +123,9 @@ def narrate(lesson: Lesson, ending: Ending) -> Iterator[str]:
             f"{spent['explore']:,} more calls{found}. A broad region that far out would add about {MATTERS:.0%} to "
             "Pf. A small one between the calls, which leaves no trace in the outputs, would be missed."
         )
+    if traced := spent["slope"] + spent["probe"] + spent["map"]:
+        outcome = "which led to a region that matters" if spent["map"] else "and found nothing more that matters"
+        yield f"{traced:,} calls followed up what that search found, {outcome}."
     if spent["confirm"]:
         verdict = f"{ledger.wrong['confirm'] or 'none'} disagreed"
         yield f"{spent['confirm']} calls beside the limit state checked it: {verdict}."

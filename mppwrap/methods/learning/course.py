@@ -7,10 +7,11 @@ import numpy as np
 
 from ...errors import BudgetExhausted
 from ...model.base import Array
-from . import steps
+from ..search.rays import norms
+from . import steps, trace
 from .check import Correction, contradicted
 from .journal import Step
-from .lesson import Lesson
+from .lesson import Lesson, Seen
 from .population import Population, Sampler
 from .view import SURE
 
@@ -88,14 +89,38 @@ def _take(lesson: Lesson, step: Step, population: Population) -> None:
         ledger.puzzle, ledger.explored = None, (0.0, 0)
         ledger.charts += 1 if lesson.chart(step.points[0]) else 2
         return
-    purpose, effort = step.purpose.removesuffix(" in part"), steps.effort(lesson)
-    wrong = ledger.wrong[purpose]
-    if len(step.points):
-        lesson.call(Step(purpose, step.points))
-    if step.purpose == "explore":
-        ledger.explored = population.reach, effort
+    if step.purpose == "explained":
+        ledger.strays.clear()
+        return
+    purpose, effort, u = step.purpose.removesuffix(" in part"), steps.effort(lesson), step.points
+    if not len(u):  # An event too rare to matter needs no confirming.
+        ledger.confirmed = population.mass()
+        return
+    stray = ledger.strays.pop(u[0].tobytes(), (u[0], math.nan)) if purpose == "slope" else None
+    seen = lesson.call(Step(purpose, u[1:] if stray else u))
+    missed = (seen.failed == (population.side == 1)) & (seen.mistaken > 0)
+    if purpose == "explore":
+        ledger.explored = (population.reach, effort) if step.purpose == purpose else ledger.explored
+        _note_strays(lesson, u, seen, missed)
     elif step.purpose == "confirm":
-        ledger.confirmed = population.mass() if ledger.wrong[purpose] == wrong else math.nan
+        ledger.confirmed = math.nan if seen.wrong.any() else population.mass()
+    elif stray:
+        ledger.probes = trace.probes(u[0], trace.normal(*stray, u[1:], seen.margins), population.reach)
+    elif purpose == "probe":
+        near = u[missed & (norms(u) < population.reach + 0.3)]
+        ledger.probes, ledger.region = None, near[norms(near).argmin()] if len(near) else None
+    elif purpose == "map" and missed.sum() <= len(u) // 8:
+        ledger.region = None
+
+
+def _note_strays(lesson: Lesson, u: Array, seen: Seen, missed: Array) -> None:
+    ledger = lesson.ledger
+    if not lesson.learner.wide:
+        ledger.hinted |= bool((seen.nearer & ~seen.wrong).any())
+        odd = missed | seen.nearer
+        ledger.strays |= {row.tobytes(): (row, margin) for row, margin in zip(u[odd], seen.margins[odd], strict=True)}
+    elif seen.wrong.any():
+        ledger.puzzle = lesson.view.to_call(u)[np.abs(seen.errors * seen.wrong).argmax()]
 
 
 def _end(lesson: Lesson, purpose: str, population: Population, rng: np.random.Generator) -> Ending | None:
@@ -159,7 +184,7 @@ def _correct(lesson: Lesson, population: Population, rng: np.random.Generator) -
         step = lesson.journal.settle(Step(purpose, points))
         if step.purpose != "correct":
             break
-        inside = lesson.call(step, fit=False) == (population.side == 1)
+        inside = lesson.call(step, fit=False).failed == (population.side == 1)
         terms = np.append(terms, (inside - step.points[:, -2]) * step.points[:, -1])
         estimate = max(population.mass() + float(terms.mean()), 0.2 * population.mass(), 1e-300)
         error = math.hypot(correction.error(terms), population.error() * population.mass())

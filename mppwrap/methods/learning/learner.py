@@ -65,7 +65,7 @@ class Learner:
         self._fit(afresh=True)
 
     def add(self, z: Array, values: Array, surprised: bool = False, fit: bool = True) -> None:
-        new = ~self.has(z)
+        new = ~self.has(z) & np.isin(np.arange(len(z)), np.unique(z, axis=0, return_index=True)[1])
         self.note(z)
         self.z, self.values = np.vstack([self.z, z[new]]), np.vstack([self.values, values[new]])
         if (extra := len(self.z) - MOST_POINTS) > 0:

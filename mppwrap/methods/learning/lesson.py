@@ -57,11 +57,35 @@ class Ledger:
     confirmed: float = math.nan
     #: Whether an exploring call, though safe, came far nearer to failure than predicted.
     hinted: bool = False
+    #: Exploring calls that are still to be traced, with their margins; and the calls that a trace goes on with.
+    strays: dict[bytes, tuple[Array, float]] = field(default_factory=dict)
+    probes: Array | None = None
+    #: The nearest known point of a region that the learner does not predict yet.
+    region: Array | None = None
+    #: The steps taken, by their purpose.
+    rounds: Counter[str] = field(default_factory=Counter)
     #: A call that a new chart may explain, and the charts that have been tried.
     puzzle: Array | None = None
     charts: int = 0
     #: Rows of calls, estimate, and the ends of its interval.
     history: list[tuple[int, float, float, float]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Seen:
+    """Some calls, beside what the learner had predicted for them."""
+
+    failed: Array
+    margins: Array
+    #: How sure it was of the wrong side, and how far off in the output, both in its own deviations.
+    mistaken: Array
+    errors: Array
+    #: Whether a call came far nearer to failure than predicted.
+    nearer: Array
+
+    @property
+    def wrong(self) -> Array:
+        return self.mistaken > SURE
 
 
 class Lesson:
@@ -103,34 +127,18 @@ class Lesson:
         self.learner.add(z[kept], values[rows[kept]], fit=False)
         return len(kept)
 
-    def call(self, step: Step, fit: bool = True) -> Array:
-        """Make the step's calls and learn from them. Returns which of them failed."""
+    def call(self, step: Step, fit: bool = True) -> Seen:
+        """Make the step's calls and learn from them."""
         u, view, ledger = step.points[:, : self.g.dimension], self.view, self.ledger
-        z, tested = view.to_call(u), step.purpose in ("explore", "confirm", "correct")
         with self._model_runs():
             outcome = self.g.outcome(u)
-        failed = fails(self.g.limit.margin(outcome.values))
+        z, failed = view.to_call(u), fails(self.g.limit.margin(outcome.values))
         ledger.spent[step.purpose] += len(u)
-        surprised, kept = False, np.ones(len(u), dtype=bool)
-        if step.purpose != "first":
-            errors = view.errors(u, outcome.outputs)
-            wrong = np.where(failed, 1, -1) * view.score(u) > SURE
-            surprised = bool(wrong.any() or (np.abs(errors) > _SURPRISE).any())
-            ledger.wrong[step.purpose] += int(wrong.sum())
-            ledger.strikes[step.purpose] += bool(wrong.any())
-            if step.purpose in _NEAR_LIMIT:
-                ledger.errors += np.minimum(np.abs(errors), _WORST_ERROR).tolist()
-            elif not self.learner.wide:
-                event, x = view.event, view.event.inputs.to_physical(u)
-                real, expected = (event.margins(x, values) for values in (outcome.outputs, self.learner.best_guess(z)))
-                nearer = ((real < _HINT_SHARE * expected) & (expected > 0)).any(axis=1)
-                ledger.hinted |= bool((nearer & ~wrong & (np.abs(errors) > _HINT_ERROR)).any())
-            else:
-                kept = wrong
-                ledger.puzzle = z[wrong][np.abs(errors[wrong]).argmax()] if wrong.any() else ledger.puzzle
-        if tested:
-            near = [step.purpose != "explore"] * len(u)
-            ledger.tests += zip(self.learner.best_guess(z), outcome.outputs, near, strict=True)
+        ledger.rounds[step.purpose] += 1
+        seen = self._compare(step.purpose, u, outcome.outputs, failed)
+        # With many inputs, exploring calls lie so far out that they would only blur the fit.
+        kept = seen.wrong if self.learner.wide and step.purpose == "explore" else np.ones(len(u), dtype=bool)
+        surprised = bool(seen.wrong.any() or (np.abs(seen.errors) > _SURPRISE).any())
         self.learner.add(z[kept], outcome.outputs[kept], surprised, fit)
         self.learner.note(z)
         view.place(u, failed)
@@ -138,7 +146,26 @@ class Lesson:
             # Half as many errors again of the expected size keep a few from deciding alone.
             variance = (recent @ recent + _RECENT / 2) / (len(recent) + _RECENT / 2)
             view.inflation = float(np.clip(math.sqrt(variance), ledger.least_inflation, _MOST_INFLATION))
-        return failed
+        return seen
+
+    def _compare(self, purpose: str, u: Array, outputs: Array, failed: Array) -> Seen:
+        """Set new calls against what the learner predicts before it knows them."""
+        view, ledger, event = self.view, self.ledger, self.view.event
+        x = event.inputs.to_physical(u)
+        real = event.margins(x, outputs)
+        if purpose == "first":
+            return Seen(failed, event.govern(real), *np.zeros((2, len(u))), np.zeros(len(u), dtype=bool))
+        predicted, errors = self.learner.best_guess(view.to_call(u)), view.errors(u, outputs)
+        expected = event.margins(x, predicted)
+        nearer = ((real < _HINT_SHARE * expected) & (expected > 0)).any(axis=1) & (np.abs(errors) > _HINT_ERROR)
+        seen = Seen(failed, event.govern(real), np.where(failed, 1, -1) * view.score(u), errors, nearer)
+        ledger.wrong[purpose] += int(seen.wrong.sum())
+        ledger.strikes[purpose] += bool(seen.wrong.any())
+        if purpose in _NEAR_LIMIT:
+            ledger.errors += np.minimum(np.abs(errors), _WORST_ERROR).tolist()
+        if purpose in ("explore", "confirm", "correct"):
+            ledger.tests += zip(predicted, outputs, [purpose != "explore"] * len(u), strict=True)
+        return seen
 
     def call_inputs(self, z: Array) -> None:
         """Make calls that are given by the solver's inputs, so that its constants may differ from the problem's."""

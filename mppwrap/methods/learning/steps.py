@@ -10,6 +10,7 @@ import numpy as np
 
 from ...model.base import Array
 from ..search.rays import norms
+from . import trace
 from .check import beside_limit, contradicted, correction_calls
 from .design import first_design, next_batch
 from .dips import in_dips
@@ -34,7 +35,9 @@ _PATIENCE_WIDE = 24
 _WORTH_CORRECTING, MOST_CORRECTING = 0.7, 1500
 #: Learning ends after this many rounds of exploring, or of confirming, in which it was confidently wrong.
 _MOST_STRIKES = {"explore": 4, "confirm": 2}
-_MOST_CHARTS = 4
+_MOST_CHARTS = _MOST_TRACES = 4
+#: The calls in a round of sampling a new region, and the most rounds before learning is given up.
+_MAPPING, _MOST_MAPS = 8, 8
 #: Kept from the budget when the model has a region without outputs, to find out how near that region comes.
 _FOR_UNDEFINED = 20
 
@@ -76,7 +79,7 @@ def obstacle(lesson: Lesson, population: Population | None) -> str:
     tolerated = g.undefined if g.evaluator.model.on_error != "stop" else None
     if population and tolerated and norms(tolerated[0]) < population.reach + math.sqrt(g.dimension):
         return "Some calls give no output, and the region where they lie cannot be learned."
-    if lesson.ledger.strikes["explore"] >= _MOST_STRIKES["explore"]:
+    if lesson.ledger.strikes["explore"] >= _MOST_STRIKES["explore"] or lesson.ledger.rounds["map"] >= _MOST_MAPS:
         return "Calls kept finding failure where the learner expected none, so the output may jump."
     return ""
 
@@ -95,7 +98,11 @@ def stands(lesson: Lesson, population: Population, slack: float = 1.0) -> bool:
 def effort(lesson: Lesson) -> int:
     """Each region that exploring turns up makes it look harder for more. So does a sign of a kink or a jump."""
     ledger = lesson.ledger
-    return 1 + ledger.strikes["explore"] + (ledger.hinted or (not lesson.learner.wide and ledger.spent["learn"] >= _patience(lesson)))
+    return (
+        1
+        + ledger.strikes["explore"]
+        + (ledger.hinted or (not lesson.learner.wide and ledger.spent["learn"] >= _patience(lesson)))
+    )
 
 
 def _patience(lesson: Lesson) -> int:
@@ -121,12 +128,14 @@ def learning(lesson: Lesson, population: Population, rng: np.random.Generator) -
 
 
 def next_step(lesson: Lesson, population: Population, rng: np.random.Generator) -> Step:
-    """Besides calls, a step may be "explored", "chart", "measure", "correct", "give up" or "stop"."""
+    """Besides calls, a step may be "explored", "explained", "chart", "measure", "correct", "give up" or "stop"."""
     ledger, view, wide = lesson.ledger, lesson.view, lesson.learner.wide
     if not room(lesson):
         return Step("stop")
     if wide and ledger.puzzle is not None and ledger.charts < _MOST_CHARTS:
         return Step("chart", ledger.puzzle[None])
+    if step := _tracing(lesson, population, rng):
+        return step
     patience = _patience(lesson)
     learned, is_precise = ledger.spent["learn"], precise(lesson, population)
     if population.doubt < _ROUGH or is_precise or learned >= patience:
@@ -148,6 +157,21 @@ def next_step(lesson: Lesson, population: Population, rng: np.random.Generator) 
             if sound or exhausted:
                 return Step("correct" if sound else "give up")
     return learning(lesson, population, rng)
+
+
+def _tracing(lesson: Lesson, population: Population, rng: np.random.Generator) -> Step | None:
+    """The next step in following up a stray call, if there is one. A "slope" step starts with that call."""
+    ledger, view = lesson.ledger, lesson.view
+    if ledger.region is not None:
+        return Step("map", trace.beyond(view, ledger.region, whole_batches(lesson, _MAPPING), rng))
+    if ledger.probes is not None:
+        return Step("probe", ledger.probes[: room(lesson)])
+    if not ledger.strays or ledger.rounds["slope"] >= _MOST_TRACES:
+        return None
+    strays = trace.unexplained(view, population, np.array([u for u, _ in ledger.strays.values()]), rng)
+    if not len(strays):
+        return Step("explained")
+    return Step("slope", np.vstack([strays[0], trace.around(view, strays[0])[: room(lesson)]]))
 
 
 def _exploring(lesson: Lesson, population: Population, rng: np.random.Generator) -> Step:
