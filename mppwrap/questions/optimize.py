@@ -13,7 +13,9 @@ from ..methods.settings import Settings
 from .keys import overlay, target_betas
 from .optimum.answer import Optimum, Reliability
 from .optimum.bench import Bench
-from .optimum.course import MOST_ABOVE, Candidate, pursue
+from .optimum.candidate import Candidate
+from .optimum.confirm import MOST_ABOVE
+from .optimum.course import pursue
 from .optimum.goal import SYSTEM, Goal
 from .optimum.keys import make_space
 from .optimum.outlook import design_at, with_limits, with_outlook
@@ -83,10 +85,10 @@ def _why_stopped(error: AnalysisError, settings: Settings) -> Notice:
 
 
 def _chosen(candidates: list[Candidate], target: float) -> Candidate:
-    """The cheapest that its checks show to be reliable enough, or else the latest."""
+    """The latest that its checks show to be reliable enough, or else the latest."""
     checked = [found for found in candidates if found.checks]
     safe = [found for found in checked if (found.betas >= target).all()]
-    return min(safe, key=lambda found: found.point.cost) if safe else (checked or candidates)[-1]
+    return (safe or checked or candidates)[-1]
 
 
 def _judged(answer: Optimum, found: Candidate, bench: Bench, stopped: Notice | None) -> Optimum:
@@ -111,6 +113,8 @@ def _judged(answer: Optimum, found: Candidate, bench: Bench, stopped: Notice | N
     elif len(bench.space.smooth) and (betas[found.binding] > target + 2 * MOST_ABOVE).any():
         why = "This design is safer than the target, and those just cheaper fell short of it: beta may jump here."
         notices.append(Notice("imprecise", f"{why} A slightly cheaper design may exist."))
+    if not found.point.settled:
+        notices.append(Notice("not-converged", "The search was still moving when it ended. A better design may exist."))
     binds = found.binding & (not unreachable)
     modes = {
         name: Reliability(check.beta, check.pf is not None, bool(bound))

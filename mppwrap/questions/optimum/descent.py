@@ -36,6 +36,8 @@ class Point:
     shortfall: float
     #: How fast any beta changes with each coordinate, where that is known.
     rates: Array | float = 0.0
+    #: Whether the descent came to rest.
+    settled: bool = True
 
     def beats(self, other: "Point", by: float = 0.0) -> bool:
         """`by` is the share of the cost that it must save."""
@@ -96,7 +98,7 @@ def descend(task: Task, x: Array, limit: float, known: Sequence[Point] = ()) -> 
         running = (move * last_move > 0) & (np.abs(move) > 0.99 * limits)
         limits = np.where(move * last_move < 0, _SHRINK * limits, np.where(running, _GROW * limits, limits))
         limits, last_move = limits.clip(1e-9, WIDE), move
-    return functools.reduce(lambda best, point: point if point.beats(best) else best, visited)
+    return replace(functools.reduce(lambda best, point: point if point.beats(best) else best, visited), settled=False)
 
 
 def _step(task: Task, here: Point, local: Local, limits: Array) -> Array:

@@ -46,6 +46,12 @@ def make_space(problem: Problem, keys: Spec) -> Space:
     for parameter in parameters:
         if parameter.name not in tied or parameter.name not in problem.unused:
             check_parameter(problem, parameter.name, parameter.sizes or (parameter.low, parameter.high))
+        for end in (parameter.low, parameter.high):
+            if problem.with_parameter(parameter.name, end).inputs.dimension != problem.inputs.dimension:
+                raise InputError(
+                    f"with {parameter.name} = {end:g} the number of uncertain inputs is not the study's. "
+                    "A spread must be above zero, at the start and within the bounds"
+                )
         if observation := bearing_on(problem, parameter.name):
             raise InputError(f"'{parameter.name}' cannot change: the observation '{observation}' was made at its value")
     return Space(parameters, objective, requirements)

@@ -10,9 +10,10 @@ from ...errors import AnalysisError
 from ...model.base import Array
 from .answer import Design, Grid, Optimum, Region, Reliability
 from .bench import Bench
-from .course import Candidate, aim_of, dearer
-from .descent import alike
+from .candidate import Candidate, aim_of
+from .descent import WIDE, Task, alike
 from .gauge import Gauge
+from .search import improve
 from .space import Space
 
 #: The beta whose price is given.
@@ -69,7 +70,8 @@ def _with_modes(answer: Optimum, found: Candidate, bench: Bench) -> Optimum:
 def _with_price(answer: Optimum, found: Candidate, bench: Bench) -> Optimum:
     if answer.feasible is False:
         return answer
-    point = dearer(found, bench, MORE_BETA)
+    gauge = bench.gauge(aim_of(bench) + MORE_BETA, fine=bench.free) if bench.followed else found.task.gauge
+    point = improve(Task(bench.space, gauge, found.task.required + MORE_BETA), found.point.x, WIDE / 2)
     safer = design_at(bench.space, bench.space.values(point.x), answer.target_beta + MORE_BETA)
     return replace(answer, safer=Design({}, None) if point.shortfall else safer)
 
