@@ -115,8 +115,15 @@ def test_an_observation_of_the_fitted_variable_is_applied_under_each_distributio
 def test_the_posterior_of_a_tail_probability_is_calibrated(family, law):
     rng, uniform = np.random.default_rng(0), stats.qmc.Sobol(3, seed=0).random(128)
     doubts = [Doubt(mw.fit(law.rvs(10, random_state=rng), family=family), uniform) for _ in range(40)]
-    ranks = [(doubt.scores(law.ppf([0.99]))[:-1] < ndtri(0.99)).mean() for doubt in doubts]
+    ranks = [(doubt.scores(law.ppf([0.99]))[:128] < ndtri(0.99)).mean() for doubt in doubts]
     assert stats.kstest(ranks, "uniform").pvalue > 0.01
+
+
+def test_a_fitted_bound_may_lie_beyond_the_measurements():
+    values = specimens(15)
+    result = mw.analyze(mw.Problem("R", {"R": mw.fit(values, family="uniform")}, below=values.min() - 0.2))
+    predictive = (np.ptp(values) / (np.ptp(values) + 0.2)) ** 14 / 16
+    assert result.pf == 0 and result.data_uncertainty.predictive_pf == pytest.approx(predictive, rel=0.15)
 
 
 def test_doubt_about_the_family_widens_the_interval():

@@ -104,6 +104,30 @@ def test_a_sharp_measurement_of_a_solver_s_output_takes_few_calls():
     assert result.calls == len(calls) < 200
 
 
+def test_many_sharp_measurements_of_a_field():
+    places, at, values = np.linspace(0, 10, 20), [1, 4, 6, 11, 14, 17], np.array([0.5, 0.1, -0.3, 0.8, 0.4, 0.1])
+    covariance, mean = np.exp(-np.abs(places[:, None] - places) / 3), np.full(20, 1 / 20)
+    gain = covariance[:, at] @ np.linalg.inv(covariance[np.ix_(at, at)])
+    pf = ndtr(-(0.8 - mean @ gain @ values) / math.sqrt(mean @ (covariance - gain @ covariance[at]) @ mean))
+    field = {"between": [0, 10], "points": 20, "kernel": "exponential", "length": 3}
+    for variable, model, measured in (
+        (mw.normal(mean=0, std=1, field=field), "mean(c)", values),
+        (mw.lognormal(mu_log=0, sigma_log=1, field=field), "mean(log(c))", np.exp(values)),
+    ):
+        seen = [{"formula": f"c[{i}]", "value": v, "std": 0.003} for i, v in zip(at, measured, strict=True)]
+        result = mw.analyze(mw.Problem(model, {"c": variable}, above=0.8, observations=seen))
+        assert result.status == "ok" and result.pf == pytest.approx(pf, rel=0.15)
+
+
+def test_a_rough_measurement_of_a_correlated_lognormal():
+    variables = {"a": mw.lognormal(mu_log=0, sigma_log=0.5), "b": Z}
+    seen = [{"formula": "a", "value": 0.8, "std": 0.3}]
+    problem = mw.Problem("b", variables, below=-3, correlation={("a", "b"): {"copula": 0.8}}, observations=seen)
+    z = np.linspace(-9, 9, 3001)
+    weights = stats.norm.pdf(z) * stats.norm.pdf(np.exp(z / 2), 0.8, 0.3)
+    assert mw.analyze(problem).pf == pytest.approx(weights @ ndtr((-3 - 0.8 * z) / 0.6) / weights.sum(), rel=0.15)
+
+
 def test_a_surprising_observation_is_used_and_warned_of():
     result = mw.form(plane({"formula": "a", "value": -7, "std": 0.3}), check=False)
     assert [notice.code for notice in result.warnings] == ["surprising-observation"]

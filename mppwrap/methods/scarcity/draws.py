@@ -16,7 +16,7 @@ from ...problem.dependence import Link
 from ...problem.marginal import FARTHEST, Extreme, Marginal, quadrature_moments
 from ...problem.problem import Problem
 from ...problem.variable import Variable
-from .posterior import Laws, fitted, posterior
+from .posterior import BOUNDED, Laws, fitted, posterior
 
 #: The predictive density is worked out at this many values, and interpolated.
 _TABULATED = 80
@@ -47,17 +47,20 @@ class _Law(Marginal):
 
 
 class Doubt:
-    """One fitted variable's draws, one for each row of `uniform`. A last row is the distribution as fitted."""
+    """One fitted variable's draws, one for each row of `uniform`. Then come the fitted one and a `wide` one."""
 
     def __init__(self, variable: Variable, uniform: Array) -> None:
         assert variable.fit
-        self.variable, self.grids, self.size = variable, posterior(variable.fit), len(uniform) + 1
+        self.variable, self.grids, self.size = variable, posterior(variable.fit), len(uniform) + 2
         ends = np.cumsum([weight for weight, _ in self.grids])
         which = np.minimum(np.searchsorted(ends, uniform[:, 2]), len(ends) - 1)
         self._groups = [
             (np.flatnonzero(which == k), self.grids[k][1].draw(uniform[which == k])) for k in np.unique(which)
         ]
         self._groups.append((np.array([len(uniform)]), fitted(variable.fit, next(iter(variable.fit.bic)))))
+        #: A distribution that reaches farther into both tails than nearly all the draws.
+        self.wide = len(uniform) + 1
+        self._groups.append((np.array([self.wide]), self._widest()))
 
     @property
     def families(self) -> dict[str, float]:
@@ -117,16 +120,19 @@ class Doubt:
             total += weight * float(np.exp(mass) @ np.nan_to_num(np.maximum(below[:, 0], above[:, 1])))
         return total
 
-    @property
-    def wide(self) -> int:
-        """A draw that reaches farther into both tails than nearly all the others."""
-        low, high = self._each(lambda laws, p: laws("ppf", p), ndtr(np.array([-3.0, 3.0]))).T
+    def _widest(self) -> Laws:
+        low, high = self._each(lambda laws, p: laws("ppf", p), ndtr(np.array([-3.0, 3.0])))[: self.wide].T
+        if self.grids[0][1].family in BOUNDED:  # No sample passes a bound, so this must span them all.
+            return Laws("uniform", np.array([[low.min(), high.max() - low.min()]]))
         reach = np.minimum(np.argsort(np.argsort(-low)), np.argsort(np.argsort(high)))
-        return int(np.argsort(reach, kind="stable")[round(_WIDE * (self.size - 1))])
+        return self._one(int(np.argsort(reach, kind="stable")[round(_WIDE * (len(reach) - 1))]))
+
+    def _one(self, index: int) -> Laws:
+        rows, laws = next(group for group in self._groups if index in group[0])
+        return Laws(laws.family, laws.arguments[rows == index])
 
     def drawn(self, index: int) -> Variable:
-        rows, laws = next(group for group in self._groups if index in group[0])
-        law: Marginal = _Law(Laws(laws.family, laws.arguments[rows == index]))
+        law: Marginal = _Law(self._one(index))
         if extreme := self.variable.extreme:
             law = Extreme(law, extreme[1], extreme[0] == "maximum_of")
         return replace(self.variable, law=law, family="drawn", given={}, native={}, fit=None, extreme=None)

@@ -19,6 +19,7 @@ _MOST_ROWS = 1500
 #: The ends of a 95% interval, and how far to either side of one the draws are taken for its neighbours.
 LOW, HIGH, _NEAR = 0.025, 0.975, 0.015
 _DEVIATIONS = 1.96
+_NOTHING = 1e-250
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,11 @@ class Reweighted:
     def end(self, quantile: float, cov: float) -> float:
         """A quantile, moved out by the errors of sampling: `cov` as fitted, and what reweighting adds."""
         value, middle = np.maximum(np.quantile(self.probabilities[:-1], [quantile, 0.5]), 1e-300)
-        added = max(0.0, 1 / np.median(self.worths[self.near(quantile)]) - 1 / self.worths[-1])
-        distance = math.hypot(math.log(value / middle), _DEVIATIONS * math.sqrt(cov**2 + added))
-        return math.exp(min(0.0, math.log(middle) + math.copysign(distance, quantile - 0.5)))
+        own = 1 / np.median(self.worths[self.near(quantile)])
+        variance = min(own, cov**2 + max(0.0, own - 1 / self.worths[-1]))
+        distance = math.hypot(math.log(value / middle), _DEVIATIONS * math.sqrt(variance))
+        found = math.exp(min(0.0, math.log(middle) + math.copysign(distance, quantile - 0.5)))
+        return found if found > _NOTHING else 0.0
 
 
 def reweigh(draws: Draws, samples: Sequence[Sample]) -> Reweighted:

@@ -19,10 +19,13 @@ from ...problem.rows import SCIPY, scipy_arguments
 from ...problem.variable import Fit
 
 _OF_LOGS = ("lognormal", "weibull", "frechet", "gamma", "exponential")
+#: These are laid out by the logs of their gaps beyond the least and greatest value, since few other grids fit the data.
+BOUNDED = ("uniform", "triangular", "beta")
 #: The nodes along each parameter while the grid closes in, and in the end. It spans this fall of the log-likelihood.
 _SEARCH_NODES, _NODES, _DEPTH, _ZOOMS = 24, 48, 18.0, 12
 #: The first grid: the location in scales, and the log-scale, each from that of the sample.
 _START = np.array([[-7.0, 7.0], [-4.0, 6.0]])
+_START_OF_GAPS = np.array([[-30.0, 7.0], [-30.0, 7.0]])
 #: A family or shape with less probability than this is left out.
 _UNLIKELY = 1e-5
 #: Of a long list, so many values at each end are kept, and the rest are averaged in this many blocks.
@@ -65,7 +68,12 @@ class Grid:
 
     def laws(self, place: Array) -> Laws:
         """At rows of two coordinates that run from 0 to 1 across the grid."""
-        offset, log_scale = (self.box[:, 0] + place * np.ptp(self.box, axis=1)).T
+        offset, log_scale = coordinates = (self.box[:, 0] + place * np.ptp(self.box, axis=1)).T
+        if self.family in BOUNDED:
+            least, width = self.centre
+            under, over = width * np.exp(coordinates)
+            shapes = np.tile(self.shapes, (len(place), 1))
+            return Laws(self.family, np.column_stack([shapes, least - under, under + width + over]))
         scale = np.exp(self.centre[1] + log_scale)
         location, zero = self.centre[0] + offset * scale, np.zeros(len(scale))
         size = np.exp(np.clip(location, -600, 600))
@@ -155,6 +163,8 @@ def _grid(family: str, shapes: tuple[float, ...], x: Array, counts: Array) -> tu
     mean = float(np.average(y, weights=counts))
     centre = mean, math.log(np.average((y - mean) ** 2, weights=counts)) / 2
     box = _START.copy()
+    if family in BOUNDED:
+        centre, box = (float(x[0]), float(x[-1] - x[0])), _START_OF_GAPS
     if family == "exponential":
         centre, box[1] = (math.log(np.average(x, weights=counts)), 0.0), (-1e-9, 1e-9)
 
@@ -162,8 +172,10 @@ def _grid(family: str, shapes: tuple[float, ...], x: Array, counts: Array) -> tu
         shape = (1 if family == "exponential" else nodes), nodes
         place = _middles(*shape)
         likelihood = Grid(family, shapes, centre, box, np.empty(0)).laws(place)("logpdf", x) @ counts
-        # The offset is in scales, so a cell's area grows with the scale.
-        area = box[1, 0] + place[:, 1] * np.ptp(box[1]) + np.log(np.ptp(box, axis=1).prod() / len(place))
+        first, second = (box[:, 0] + place * np.ptp(box, axis=1)).T
+        # A cell's area in the location and the log-scale.
+        area = first + second - np.log(1 + np.exp(first) + np.exp(second)) if family in BOUNDED else second
+        area = area + np.log(np.ptp(box, axis=1).prod() / len(place))
         return np.where(np.isfinite(likelihood), likelihood + area, -np.inf).reshape(shape)
 
     for _ in range(_ZOOMS):

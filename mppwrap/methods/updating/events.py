@@ -7,7 +7,7 @@ chance that W exceeds the norm of their errors, each in its own deviations, is t
 import math
 from collections.abc import Iterator, Sequence
 
-from ...model.base import NO_ARRAYS, Arrays, Batch, Composite, Given, Model, Outcome
+from ...model.base import Model
 from ...model.build import with_solver
 from ...model.formula import Formula
 from ...model.solver import Solved
@@ -16,88 +16,64 @@ from ...problem.limit import Limit
 from ...problem.observation import Observation
 from ...problem.problem import Problem
 from ...problem.variable import distribution
+from .derived import Derived, Margin
+from .ridges import Conditioned, Lack
 
-_W = "measurement_tolerance_"
-
-
-class _Derived(Composite):
-    """A formula beside a dear model. It is no part of a call, so it is neither stored nor learned."""
-
-    def __init__(self, inner: Model) -> None:
-        self.inner = inner
-        super().__init__()
-
-    def parts(self, name: str = "output") -> dict[Model, tuple[str, ...]]:
-        return {}
-
-    def derive(self, batch: Batch, given: Given) -> Outcome:
-        return self.inner.derive(batch, given)
-
-    def used_names(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays = NO_ARRAYS) -> set[str]:
-        return self.inner.used_names(variables, constants, arrays)
-
-    def identity(self) -> str:
-        return self.inner.identity()
-
-    def describe(self) -> str:
-        return self.inner.describe()
-
-
-class _Margin(_Derived):
-    """A model's margin to a limit with two sides, which a system cannot have."""
-
-    def __init__(self, inner: Model, limit: Limit) -> None:
-        self.limit = limit
-        super().__init__(inner)
-
-    def parts(self, name: str = "output") -> dict[Model, tuple[str, ...]]:
-        return self.inner.parts(name)
-
-    def derive(self, batch: Batch, given: Given) -> Outcome:
-        outcome = self.inner.derive(batch, given)
-        return Outcome(self.limit.margin(outcome.values), outcome.errors)
-
-    def identity(self) -> str:
-        return f"{self.inner.identity()} {self.limit!r}"
+_W, _RIDGE_W = "measurement_tolerance_", "ridge_tolerance_"
 
 
 def side_by_side(problem: Problem) -> Problem:
     """A problem whose modes are the formulas of the observations, and then the output."""
     modes = {str(i): _beside(one.model) for i, one in enumerate(problem.observations)}
-    modes["output"] = _Margin(problem.model, problem.limits[0])
+    modes["output"] = Margin(problem.model, problem.limits[0])
     return problem.changed(model=SystemModel(System("series", modes), modes, low_fails=True), observations=())
 
 
 def _beside(model: Model) -> Model:
-    return model if isinstance(model, Solved) else _Derived(model)
+    return model if isinstance(model, Solved) else Derived(model)
 
 
-def agreeing(problem: Problem, spreads: Sequence[float]) -> Problem:
-    """The problem whose failure is that the observations come true. `spreads` are those of their formulas."""
-    modes = dict(_modes(problem.observations, spreads, "0", 1.0))
-    model = SystemModel(System("parallel", modes), modes, low_fails=True)
-    return _extended(problem, model, Limit(0.0))
+def agreeing(problem: Problem, spreads: Sequence[float], given: Conditioned | None = None) -> Problem | None:
+    """The problem whose failure is that the observations come true, or None if they do wherever `given` leads.
+
+    `spreads` are those of their formulas.
+    """
+    modes = dict(_modes(problem.observations, spreads, "0", 1.0)) | _lack(given, 0.0, 1.0)
+    if not modes:
+        return None
+    if not problem.observations:  # A call needs a part, even a free one.
+        modes["always"] = Formula(f"-1 - {_RIDGE_W}*1e3")
+    return _extended(problem, SystemModel(System("parallel", modes), modes, low_fails=True), Limit(0.0), given)
 
 
-def failing(problem: Problem, spreads: Sequence[float], spread: float) -> Problem:
+def failing(problem: Problem, spreads: Sequence[float], spread: float, given: Conditioned | None) -> Problem:
     """The problem whose failure is that they come true and the first limit is passed. `spread` is the output's."""
     model, limit = problem.model, problem.limits[0]
+    if not problem.observations and not _lack(given, 0.0, 1.0):
+        return _extended(problem, model, limit, given)
     if limit.kind == "outside":
-        model, limit = _Margin(model, limit), Limit(0.0)
+        model, limit = Margin(model, limit), Limit(0.0)
     low_fails = limit.kind == "below"
-    found = _modes(problem.observations, spreads, repr(limit.threshold), spread if low_fails else -spread)
-    added = {name: _beside(mode) for name, mode in found}
+    unit = spread if low_fails else -spread
+    added = {name: _beside(mode) for name, mode in _modes(problem.observations, spreads, repr(limit.threshold), unit)}
+    added |= _lack(given, limit.threshold, unit)
     if isinstance(model, SystemModel):
         system, modes = System("parallel", added, (model.system,)), {**model.modes, **added}
     else:
         system = System("parallel", modes := {"output": model, **added})
-    return _extended(problem, SystemModel(system, modes, low_fails), limit)
+    return _extended(problem, SystemModel(system, modes, low_fails), limit, given)
 
 
-def _extended(problem: Problem, model: Model, limit: Limit) -> Problem:
-    measured = any(observation.value is not None for observation in problem.observations)
-    variables = {_W: distribution("weibull", shape=2.0, scale=math.sqrt(2))} if measured else {}
-    return problem.changed(model=model, limits=[limit], variables=variables, observations=())
+def _lack(given: Conditioned | None, threshold: float, unit: float) -> dict[str, Model]:
+    ridges = [ridge for ridge in given.ridges if not ridge.exact] if given else []
+    return {"measurements of one direction": Lack(ridges, _RIDGE_W, threshold, unit)} if ridges else {}
+
+
+def _extended(problem: Problem, model: Model, limit: Limit, given: Conditioned | None) -> Problem:
+    names = [_W] * any(one.std for one in problem.observations) + [_RIDGE_W] * bool(_lack(given, 0.0, 1.0))
+    variables = dict.fromkeys(names, distribution("weibull", shape=2.0, scale=math.sqrt(2)))
+    extended = problem.changed(model=model, limits=[limit], variables=variables, observations=())
+    return given.applied(extended) if given else extended
 
 
 def _modes(

@@ -6,7 +6,7 @@ show that Pf changes too little across the sheet for that to matter, and to corr
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc, ndtri
@@ -21,12 +21,13 @@ from ..result import Hits, Notice, Result
 from ..sampling.binomial import IMPRECISE, counted
 from ..tab import Tab
 from .events import agreeing, failing, side_by_side
-from .fold import ADVICE, SURPRISING, impossible
+from .fold import ADVICE, SURPRISING, impossible, surprise
+from .ridges import Conditioned, find_ridges
 
 #: The points at which the spreads of the formulas are measured, if calls are dear and if they are free.
 _PILOT, _FREE_PILOT = 12, 400
 #: The least deviation of a measurement's error in each attempt, in spreads of what was measured.
-_WIDTHS = (0.1, 0.03, 0.01)
+_WIDTHS = (0.1, 0.03, 0.01, 0.003)
 #: Widening is harmless if the samples' errors, in the widened deviations, have at most this squared mean, and
 #: variances in this range. Then the density across the sheet is close to an exponential.
 _MOST_TILT, _VARIANCES = 0.5, (0.72, 1.35)
@@ -37,29 +38,27 @@ _DEAR_SHARE, _FREE_SHARE = 0.7, 0.4
 _CONTRADICTION = 1e-100
 
 
-@dataclass(frozen=True)
-class Pair:
-    """The two problems whose probabilities make the ratio, and their results."""
-
-    joint: Problem
-    given: Problem
-    above: Result
-    below: Result
+_CERTAIN = Result(pf=1.0, interval=(1.0, 1.0), cov=0.0)
 
 
 def solve(method: str, problem: Problem, tab: Tab) -> Result:
-    """For the problem's first limit."""
+    """For the problem's first limit. The hits are in its standard space, with further columns after its own."""
     observations, notices = _merged(problem.observations)
+    ridges = [] if method == "mcs" else find_ridges(problem.changed(observations=observations))
+    given = Conditioned(ridges) if ridges else None
+    observations = [one for one in observations if all(one is not ridge.observation for ridge in ridges)]
     problem = problem.changed(observations=observations)
-    *spreads, spread = _spreads(problem, tab)
+    if given:
+        notices += _ridge_surprise(given)
+    *spreads, spread = _spreads(problem, tab) if observations or not all(ridge.exact for ridge in ridges) else [1.0]
     for width in (0.0,) if method == "mcs" else _WIDTHS:
         wide = problem.changed(observations=_widened(observations, spreads, width))
-        pair = _both(method, wide, spreads, spread, tab)
-        result = _counted(pair) if method == "mcs" else _divided(pair)
+        above, below = _both(method, wide, spreads, spread, given, tab)
+        result = _counted(above, below) if method == "mcs" else _divided(above, below)
         changed = [(one, other) for one, other in zip(observations, wide.observations, strict=True) if one != other]
         if not changed or not result.pf:
             break
-        tilts = [_tilt(problem, changed, part.hits, tab) for part in (pair.above, pair.below)]
+        tilts = [_tilt(problem, changed, part.hits, tab) for part in (above, below)]
         if tilts[0] is not None and tilts[1] is not None:
             result = _scaled(result, math.exp(tilts[1] - tilts[0]))
             step = f"The error of '{changed[0][0]}' was widened to {changed[0][1].std:.3g}; the samples show that"
@@ -68,7 +67,7 @@ def solve(method: str, problem: Problem, tab: Tab) -> Result:
     else:
         why = f"'{changed[0][0]}' is too sharp to sample. Pf is that for a std of {changed[0][1].std:.3g}, and may be"
         notices.append(Notice("sharp-observation", f"{why} far out. Make what was measured a variable of its own."))
-    notices += _surprise(wide.observations, spreads, pair.below.pf)
+    notices += _surprise(wide.observations, spreads, below.pf) if observations else []
     return replace(result, warnings=(*result.warnings, *notices))
 
 
@@ -124,37 +123,58 @@ def _widened(observations: Sequence[Observation], spreads: Sequence[float], widt
     ]
 
 
-def _both(method: str, problem: Problem, spreads: Sequence[float], spread: float, tab: Tab) -> Pair:
-    joint, given = failing(problem, spreads, spread), agreeing(problem, spreads)
-    cov, free = tab.settings.target_cov, given.model.free
-    if method == "mcs":  # The same seed gives both the same samples.
+def _both(
+    method: str, problem: Problem, spreads: Sequence[float], spread: float, given: Conditioned | None, tab: Tab
+) -> tuple[Result, Result]:
+    """The probability of failure together with the observations, and that of the observations."""
+    joint, alone = failing(problem, spreads, spread, given), agreeing(problem, spreads, given)
+    cov, free = tab.settings.target_cov, alone is None or alone.model.free
+    if alone is None:
+        below = _CERTAIN
+    elif method == "mcs":  # The same seed gives both the same samples.
         above = tab.run(method, joint, 1.0 if free else 0.5)
-        return Pair(joint, given, above, (tab.aside if free else tab.run)(method, given, samples=above.samples))
-    below = tab.aside("auto", given, target_cov=_FREE_SHARE * cov) if free else None
-    below = below or tab.run(method, given, 0.5, target_cov=_DEAR_SHARE * cov)
-    if not below.pf and {notice.code for notice in below.warnings} <= {"no-failures", "output-at-limit"}:
-        raise _culprit(problem, spreads, tab)
-    if free and below.pf and (below.cov or 1) < cov:  # It was asked for more precision than is needed.
-        below = replace(below, warnings=tuple(w for w in below.warnings if w.code != "budget-exhausted"))
+        return above, (tab.aside if free else tab.run)(method, alone, samples=above.samples)
+    elif free:
+        below = tab.aside("auto", alone, target_cov=_FREE_SHARE * cov)
+        if below.pf and (below.cov or 1) < cov:  # It was asked for more precision than is needed.
+            below = replace(below, warnings=tuple(w for w in below.warnings if w.code != "budget-exhausted"))
+    else:
+        below = tab.run(method, alone, 0.5, target_cov=_DEAR_SHARE * cov)
+    codes = {notice.code for notice in below.warnings}
+    if not below.pf and problem.observations and codes <= {"no-failures", "output-at-limit"}:
+        raise _culprit(problem, spreads, [ridge.observation for ridge in given.ridges] if given else [], tab)
     above = tab.run(method, joint, target_cov=cov * (1 if free else _DEAR_SHARE)) if below.pf else Result()
-    return Pair(joint, given, above, below)
+    return _moved_back(above, given), _moved_back(below, given)
 
 
-def _culprit(problem: Problem, spreads: Sequence[float], tab: Tab) -> InputError:
+def _moved_back(result: Result, given: Conditioned | None) -> Result:
+    return (
+        replace(result, hits=replace(result.hits, u=given.before(result.hits.u))) if given and result.hits else result
+    )
+
+
+def _ridge_surprise(given: Conditioned) -> list[Notice]:
+    *others, last = (ridge.observation for ridge in given.ridges)
+    if given.chance < _CONTRADICTION:
+        raise impossible(last, others, "The measurements contradict each other or the distributions.")
+    return surprise(last, given.chance, others)
+
+
+def _culprit(problem: Problem, spreads: Sequence[float], others: Sequence[Observation], tab: Tab) -> InputError:
     """The first observation that cannot come true, alone or with those before it. It spends no more dear calls."""
     observations, why = problem.observations, "No values of the inputs were found that agree with it."
     free = [i for i, one in enumerate(observations) if one.model.free]
     trials = [[i] for i in free] + [free[:count] for count in range(2, len(free) + 1)]
-    for trial in trials if len(observations) > 1 else ():
+    for trial in trials if len(observations) + len(others) > 1 else ():
         some = problem.changed(observations=[observations[i] for i in trial])
-        if not tab.aside("auto", agreeing(some, [spreads[i] for i in trial]), target_cov=0.3, max_calls=30_000).pf:
+        event = agreeing(some, [spreads[i] for i in trial])
+        if event and not tab.aside("auto", event, target_cov=0.3, max_calls=30_000).pf:
             return impossible(some.observations[-1], some.observations[:-1], why)
     last = max(set(range(len(observations))) - set(free), default=len(observations) - 1)
-    return impossible(observations[last], [*observations[:last], *observations[last + 1 :]], why)
+    return impossible(observations[last], [*observations[:last], *observations[last + 1 :], *others], why)
 
 
-def _counted(pair: Pair) -> Result:
-    above, below = pair.above, pair.below
+def _counted(above: Result, below: Result) -> Result:
     if above.pf is None or below.pf is None or not above.samples:
         return Result(warnings=above.warnings or below.warnings)
     failures, size = (round(pf * above.samples) for pf in (above.pf, below.pf))
@@ -173,8 +193,7 @@ def _counted(pair: Pair) -> Result:
     return replace(result, warnings=tuple(notices), steps=(step,), hits=above.hits)
 
 
-def _divided(pair: Pair) -> Result:
-    above, below = pair.above, pair.below
+def _divided(above: Result, below: Result) -> Result:
     doubts = tuple(
         Notice(w.code, f"For the probability of the observations: {w.message}")
         for w in below.warnings
@@ -183,7 +202,8 @@ def _divided(pair: Pair) -> Result:
     result = replace(above, warnings=(*above.warnings, *doubts), design_points=(), evaluated=(), details={})
     if above.pf is None or not below.pf:
         return replace(result, pf=None, interval=None)
-    step = f"The observations have a likelihood of {below.pf:.3g}. What follows is about failure together with them."
+    step = f"What follows is about failure together with the observations, and is divided by their {below.pf:.3g}."
+    step = "The inputs were conditioned on the measurements exactly." if below is _CERTAIN else step
     result = replace(result, steps=(step, *above.steps))
     if above.interval and below.interval and above.pf:
         # The errors of the two logarithms add in quadrature.
