@@ -109,7 +109,8 @@ def target_period(problem: Problem, target: Spec) -> str:
 def worst_step(result: Result) -> Result:
     """A lifetime's result with the largest hazard in place of its Pf."""
     if result.curves is None:
-        return result
+        notice = Notice("unsupported-input", f"{result.method} gives no hazard. Run auto.")
+        return result if result.pf is None else replace(result, pf=None, warnings=(notice,))
     pf, low, high = result.curves.hazard.max(axis=1).tolist()
     return replace(result, pf=pf, interval=(low, high))
 

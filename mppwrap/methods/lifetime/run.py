@@ -1,11 +1,12 @@
 """A lifetime's result at each threshold."""
 
+import itertools
 import zlib
 from dataclasses import replace
 
 import numpy as np
 
-from ...errors import AnalysisError, BudgetExhausted
+from ...errors import AnalysisError
 from ...problem.problem import Problem
 from .. import learned, registry
 from ..learning.learner import NARROW
@@ -17,6 +18,7 @@ from . import teach
 from .course import Course, course_of
 from .estimate import SPARE_FORMULA, SPARE_OTHER, Estimate, estimate, least_calls
 from .finer import coarse_steps
+from .plain import simulate_lives
 from .purse import Purse
 
 #: The calls allowed when the user sets no budget: so many, and so many more for each step.
@@ -26,35 +28,41 @@ _SLACK, _SLACK_LEARNED = 1.2, 2.0
 
 
 def run_lifetime(method: str, problem: Problem, settings: Settings) -> list[Result]:
-    if method != "auto":
-        why = f"{method} gives the probability at one time, and this study has a lifetime. Run auto."
-        return [
-            finish(Result(warnings=(Notice("unsupported-input", why),)), method, problem, k) for k in problem.limits
-        ]
+    """One result for each limit, and for `mcs` each sample size."""
     assert problem.lifetime
     model = problem.model
     fixed, each = _FORMULA_BUDGET if model.free else _PROGRAM_BUDGET if model.external else _FUNCTION_BUDGET
+    runs = list(itertools.product(problem.limits, settings.samples if method == "mcs" else [None]))
     results: list[Result] = []
-    for index, limit in enumerate(problem.limits):
-        budget = fixed + each * len(problem.lifetime.times)
+    for limit, samples in runs:
+        budget = (samples or each) * len(problem.lifetime.times) + fixed
         if settings.max_calls is not None:
             spent = sum(result.calls - result.earlier_calls for result in results)
-            budget = (settings.max_calls - spent) // (len(problem.limits) - index)
+            budget = (settings.max_calls - spent) // (len(runs) - len(results))
         purse = Purse(registry.run, settings, budget, np.random.default_rng([settings.seed, zlib.crc32(b"lifetime")]))
-        result = finish(_guarded(problem.changed(limits=[limit]), purse), method, problem, limit)
-        results.append(replace(result, warnings=tuple({w.code: w for w in result.warnings[::-1]}.values())[::-1]))
+        result = finish(_guarded(method, problem.changed(limits=[limit]), samples, purse), method, problem, limit)
+        # The runs behind a lifetime repeat each other's warnings.
+        codes = [notice.code for notice in result.warnings]
+        results.append(replace(result, warnings=tuple(result.warnings[codes.index(c)] for c in dict.fromkeys(codes))))
     return results
 
 
-def _guarded(problem: Problem, purse: Purse) -> Result:
+def _guarded(method: str, problem: Problem, samples: int | None, purse: Purse) -> Result:
     spend, budget = None, purse.left
     course, notices = course_of(problem)
     try:
-        spend = purse.add(learned.decide(problem, purse.settings)).spend
-        result = _solve(problem, course, purse)
+        if samples:
+            result = simulate_lives(course, samples, purse)
+        elif method == "auto":
+            spend = purse.add(learned.decide(problem, purse.settings)).spend
+            result = _solve(problem, course, purse)
+        else:
+            why = f"{method} gives the probability at one time, and this study has a lifetime. Run auto, or mcs."
+            raise AnalysisError(why, "unsupported-input")
     except AnalysisError as error:
         why = f"The budget of {budget:,.0f} calls ran out before there was an estimate. Raise max_calls."
-        result = Result(warnings=(Notice(error.code, why if error.code == BudgetExhausted("").code else str(error)),))
+        notice = Notice(error.code, why if error.code == "budget-exhausted" else str(error))
+        result = Result(warnings=(notice,), samples=samples)
     counts = {name: getattr(purse, name) for name in ("calls", "new_calls", "earlier_calls", "failed_calls")}
     return replace(result, spend=spend, warnings=(*result.warnings, *notices), **counts)
 
