@@ -59,12 +59,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--set", choices=SEEDS, default="files")
     parser.add_argument("--seeds", type=int)
-    parser.add_argument("--only", default="", help="the problems whose names hold this text")
+    parser.add_argument("--only", default="", help="of the hard problems, those whose names hold this text")
     arguments = parser.parse_args()
     seeds = arguments.seeds or SEEDS[arguments.set]
     print(f"| {' | '.join(COLUMNS)} |\n{'|---' * len(COLUMNS)}|")
     if arguments.set == "files":
-        for path in sorted((Path(__file__).parent / "lifetime").glob(f"*{arguments.only}*.toml")):
+        for path in sorted((Path(__file__).parent / "lifetime").glob("*.toml")):
             text = path.read_text("utf-8")
             middle, value = re.search(r"cumulative\[(\d+)\] = (\S+)", text).groups()
             exact = np.array([tomllib.loads(text)["reference"][0]["pf"], float(value)])

@@ -23,6 +23,8 @@ from .tally import Cohort, Tally, cohort, tally
 _LIVES, _EARLY_SHARE = 3.0, 0.5
 #: For the hazard at each of many times, more lives are followed if these spare calls pay for them, up to so many.
 SPARE_FORMULA, SPARE_OTHER, _MOST_SPARE_LIVES = 5_000_000, 400_000, 40_000
+#: Under observations a search costs more than the lives do, so this many times as many spare a second pass.
+_AMPLE = 3.0
 _PASSES, _MOST_GROWTH = 4, 25.0
 #: The share of the budget for finding pins, and the least that one span needs of it.
 _FOR_PINS, _SPAN_NEEDS = 0.4, 10_000
@@ -58,6 +60,8 @@ def estimate(course: Course, purse: Purse, spare: float) -> Estimate:
     renewed = {type(process) for process in course.processes.values()} == {Renewed}
     apart = purse.settings.curves and renewed and not course.watched
     counts = _LIVES / target**2 * np.where(np.arange(len(parts)) < len(parts) - 3, _EARLY_SHARE, 1.0)
+    if course.moment.observations and course.moment.model.free:
+        counts *= _AMPLE
     if purse.settings.curves and not apart:
         counts = np.maximum(counts, min(spare / steps, _MOST_SPARE_LIVES) * _even(parts))
     # Mid-life is held to the target too, since the curve is read there.
