@@ -143,7 +143,8 @@ def _by_reweighting(draws: Draws, result: Result, source: _Source) -> _Found | N
     own = len(samples)
     found = reweigh(draws, samples) if own and not free else None
     seen = found is not None and _reaches(draws, samples[0], found)
-    wide, tried = tuple(doubt.wide for doubt in draws.doubts.values()), set()
+    wide = tuple(doubt.wide for doubt in draws.doubts.values())
+    tried: set[tuple[int, ...]] = set()
     first = [] if seen else [wide]
     first += [(draws.size,) * count] if free and not (own and samples[0].worth >= 3 * _WANTED) else []
     while len(tried) < _MOST_SAMPLES and (indices := first.pop() if first else _wanting(found, count, free, tried)):

@@ -33,7 +33,12 @@ class Tab:
 
     def aside(self, method: str, problem: Problem, **changes: Any) -> Result:
         """A run on a formula that is not the study's model, or is only a way to work something out: not counted."""
-        free = {"max_calls": None, "spend": "many", "memory": Memory(), "resources": Resources(workers=1)}
+        free: dict[str, Any] = {
+            "max_calls": None,
+            "spend": "many",
+            "memory": Memory(),
+            "resources": Resources(workers=1),
+        }
         return self._run(method, problem, replace(self.settings, **free | changes))[0]
 
     def add(self, result: Result) -> Result:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, finite, positive, suggest
-from ..model.base import Arrays, Model
+from ..model.base import Array, Arrays, Model
 from ..model.build import with_solver
 from ..model.formula import Formula
 from ..model.solver import Solver
@@ -36,6 +36,11 @@ class Observation:
             ends = (("above", self.above), ("below", self.below))
             found = " and ".join(f"{side} {end:.10g}" for side, end in ends if end is not None)
         return f"{' '.join(self.formula.split())} {found}" + ("" if self.time is None else f" at time {self.time:g}")
+
+    def errors(self, values: Array) -> Array:
+        """How far a measurement is from each of these values, in its own deviations."""
+        assert self.value is not None and self.std
+        return (values - self.value) / self.std
 
     def reads(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays) -> set[str]:
         """The variables and constants that it depends on. With a time it may use `t`."""

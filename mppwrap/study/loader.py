@@ -92,8 +92,8 @@ def _problem(document: Document, file: schema.StudyFile, folder: Path) -> Proble
             variables,
             constants=file.constants,
             correlation=correlation,
-            observations=observations,
-            lifetime=lifetime and lifetime.table(),
+            observations=observations,  # type: ignore[arg-type]
+            lifetime=lifetime.table() if lifetime else None,
             on_error=file.model.on_error,
             title=file.title or document.path.stem,
             **file.failure.model_dump(),

@@ -26,12 +26,12 @@ def load_observations(
     members: Mapping[str, Model] = model.all_modes() if isinstance(model, System) else {"": model}
     solver = next((member.solver for member in members.values() if isinstance(member, Solved)), None)
     unread = solver is None and file.solver is not None
-    if unread:
+    if unread and file.solver:
         solver = models.make_solver(file.solver, folder)
     found = []
     for index, table in enumerate(file.observation):
         with document.at("observation", index):
             found.append(make_observation(table, file.expressions, solver, list(names), list(file.constants), arrays))
-    if unread and not any(isinstance(observation.model, Solved) for observation in found):
+    if unread and solver and not any(isinstance(observation.model, Solved) for observation in found):
         raise document.error(("solver",), f"the model uses none of the outputs, which are {', '.join(solver.names)}")
     return found

@@ -86,8 +86,8 @@ def log_chance(curve: Curve, earlier: Sequence[Curve]) -> float:
     z, density = _tabulate(earlier, [curve])
     observation, values = curve[0], curve[1](z)
     with np.errstate(all="ignore"):
-        if observation.value is not None and observation.std:
-            errors = (values - observation.value) / observation.std
+        if observation.std:
+            errors = observation.errors(values)
             sides = [np.nan_to_num(log_ndtr(sign * errors), nan=-np.inf, neginf=-np.inf) for sign in (1, -1)]
         else:
             sides = [np.where(side > 0, 0, -np.inf) for side in _slacks(observation, values)]
@@ -104,7 +104,7 @@ def _slacks(observation: Observation, values: Array) -> list[Array]:
 def _tabulate(curves: Sequence[Curve], watched: Sequence[Curve] = ()) -> tuple[Array, Array]:
     """Scores, and the log of the density at each but for a constant. They also resolve the `watched` curves."""
     z = SCORES
-    for _ in range(_HALVINGS):
+    for halving in range(_HALVINGS):
         density, coarse = -z * z / 2, np.zeros(len(z) - 1, dtype=bool)
         with np.errstate(all="ignore"):
             for index, (observation, formula) in enumerate([*curves, *watched]):
@@ -113,7 +113,7 @@ def _tabulate(curves: Sequence[Curve], watched: Sequence[Curve] = ()) -> tuple[A
             high = np.maximum(density[1:], density[:-1]) > density.max() - _NEGLIGIBLE_LOG
             coarse |= high & (np.abs(np.diff(density)) > _LOG_STEP)
         finer = np.union1d(z, (z[1:] + z[:-1])[coarse] / 2)
-        if len(finer) == len(z) or len(finer) > _MOST_NODES or _ == _HALVINGS - 1:
+        if len(finer) == len(z) or len(finer) > _MOST_NODES or halving == _HALVINGS - 1:
             break
         z = finer
     return z, density
@@ -121,10 +121,10 @@ def _tabulate(curves: Sequence[Curve], watched: Sequence[Curve] = ()) -> tuple[A
 
 def _likelihood(observation: Observation, values: Array) -> tuple[Array, Array]:
     """Its log at each node, and which cells are too coarse. A formula that has no value was not what was observed."""
-    if observation.value is None or not observation.std:
+    if not observation.std:
         met = np.array([slack > 0 for slack in _slacks(observation, values)])
         return np.where(met.all(axis=0), 0, -np.inf), (met[:, 1:] != met[:, :-1]).any(axis=0)
-    errors = (values - observation.value) / observation.std
+    errors = observation.errors(values)
     near = np.minimum(np.abs(errors[1:]), np.abs(errors[:-1])) < math.sqrt(_NEGLIGIBLE_LOG)
     rough = (near | (errors[1:] * errors[:-1] < 0)) & (np.abs(np.diff(errors)) > _ERROR_STEP)
     return np.where(np.isnan(errors), -np.inf, -errors * errors / 2), rough

@@ -236,7 +236,7 @@ def _tilt(
         measured, memory = problem.changed(model=wide.model, observations=()), tab.settings.memory
         if (key := solver_key(measured.bound_model())) in memory.learners and key not in memory.unlearnable:
             measured = stand_in(measured, tab.settings)[0]
-        errors.append((tab.evaluate(measured, x).values - wide.value) / wide.std)
+        errors.append(wide.errors(tab.evaluate(measured, x).values))
     if not np.isfinite(errors).all():
         return None
     mean = np.average(errors, axis=1, weights=weights)

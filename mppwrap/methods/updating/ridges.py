@@ -64,9 +64,9 @@ def find_ridges(problem: Problem) -> list[Ridge]:
         direction = slopes / size
 
         def errors(t: Array, one: Observation = one, model: Any = model, direction: Array = direction) -> Array:
-            return np.asarray((model(inputs.to_physical(np.outer(t, direction))).values - one.value) / one.std)
+            return one.errors(model(inputs.to_physical(np.outer(t, direction))).values)
 
-        real = (model(scattered).values - one.value) / one.std
+        real = one.errors(model(scattered).values)
         same = np.abs(errors(tests @ direction) - real) <= _SAME + _ROUND_OFF * np.abs(real).max()
         if same.all() and (ridge := _fit(one, direction, errors)):
             found.append(ridge)
@@ -156,7 +156,7 @@ class Lack(Derived):
         total = np.zeros(batch.size)
         for ridge in self._ridges:
             one = ridge.observation
-            errors = (one.model.derive(batch, given).values - one.value) / one.std
+            errors = one.errors(one.model.derive(batch, given).values)
             beyond = np.maximum(errors**2 - np.clip(errors, *ridge.errors[[0, -1]]) ** 2, 0)
             total += np.interp(errors, ridge.errors, ridge.lack) + beyond
         return Outcome(self._offset + self._unit * (np.sqrt(total) - batch.columns[self._tolerance]))

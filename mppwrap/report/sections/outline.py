@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ...study.record import Record
 from .. import questions
 from ..document import Block, Heading, Paragraph, Table, count, quantity, section
-from ..plots import convergence, distribution, parameters, plane
+from ..plots import checks, convergence, distribution, parameters, plane
 from ..plots import inputs as input_plots
 from ..text import event
 from . import evidence, inputs, points, results
@@ -58,6 +58,7 @@ def full(record: Record) -> list[Block]:
         *section("Scenarios", inputs.shares(record)),
         *section("Design points", _design_points(record)),
         *section("Distribution of the output", [*_moments(record), *distribution.figures(record)]),
+        *section("Checks on the learner", checks.blocks(record)),
         *section("Convergence", convergence.figures(record)),
         *section("Cross-check with other toolkits", results.crosscheck(record)),
         *section("How to repeat this run", inputs.provenance(record)),
