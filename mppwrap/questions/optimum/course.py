@@ -21,6 +21,8 @@ _STARTS, _FIRST_STARTS = (7, 2, 1), 2
 #: The first design of the learner has so many calls, plus some for each parameter and for each input up to a limit.
 _SURVEY, _SURVEY_EACH, _SURVEY_INPUTS = 8, 2, 16
 _MOST_LESSONS, _MOST_RESTARTS, _MOST_POLISHES = 60, 4, 4
+#: A noisy model leaves the learner unsure for ever. After so many lessons that moved beta this little, checks decide.
+_MOST_IDLE, _IDLE = 3, 0.025
 #: Another optimum gets calls too if, on the learner, it is this close in cost, or lacks this little of beta.
 _RIVAL_COST, _RIVAL_SHORTFALL, _MOST_RIVALS = 0.1, 1.0, 2
 #: The rough gauge may have misjudged an optimum by this share of its cost.
@@ -90,9 +92,11 @@ def _learn(bench: Bench, starts: Sequence[Array], rng: np.random.Generator) -> I
         taught = restart < _MOST_RESTARTS and sum(bench.sharpen(rival.x, names, 1) for rival in rivals)
         if before and not taught and alike(space, optima[0].x, before[0].x):
             break
-        while bench.learned and lessons < _MOST_LESSONS and bench.sharpen(point.x, names, 1 + lessons // 6):
-            lessons += 1
-            rough.gauge.forget()
+        idle = 0
+        while lessons < _MOST_LESSONS and idle < _MOST_IDLE:
+            if (change := _taught(bench, rough, point, [names], 1 + lessons // 6)) is None:
+                break
+            lessons, idle = lessons + 1, idle + 1 if change < _IDLE else 0
             optima[0] = improve(rough, point.x, WIDE / 2)
             yield candidate(rough, point := _safest(bench, rough, optima[0]), optima, len(starts))
         if not bench.learned:
@@ -101,10 +105,19 @@ def _learn(bench: Bench, starts: Sequence[Array], rng: np.random.Generator) -> I
     for _ in range(_MOST_POLISHES):
         point = _polished(bench, fine, optima)
         yield candidate(fine, point, optima := [point, *optima[1:]], len(starts))
-        near = [name for name, beta in zip(names, point.betas, strict=True) if beta < aim_of(bench) + NEAR]
-        if not sum(bench.sharpen(point.x, (name,), 4) for name in near) or not bench.learned:
+        near = [(name,) for name, beta in zip(names, point.betas, strict=True) if beta < aim_of(bench) + NEAR]
+        if (_taught(bench, fine, point, near, 4) or 0) < _IDLE:
             return
-        fine.gauge.forget()
+
+
+def _taught(bench: Bench, task: Task, point: Point, events: Sequence[tuple[str, ...]], batches: int) -> float | None:
+    """How far calls at a design moved the betas that matter there. None if it needed none, or cannot be learned."""
+    before = task.gauge.betas(point.x)
+    if not sum(bench.learned and bench.sharpen(point.x, names, batches) for names in events) or not bench.learned:
+        return None
+    task.gauge.forget()
+    after, far = task.gauge.betas(point.x), aim_of(bench) + NEAR
+    return float(np.abs(np.minimum(after, far) - np.minimum(before, far)).max())
 
 
 def _rivals(other: Point, best: Point) -> bool:

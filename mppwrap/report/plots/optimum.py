@@ -39,7 +39,7 @@ def _draw_region(answer: Optimum, axes: Any) -> None:
         axes.plot(x[~feasible], y[~feasible], ".", color=GREY, markersize=2, alpha=0.6)
     else:
         axes.set_facecolor(_FEASIBLE)
-        axes.fill([], [], facecolor=_FEASIBLE, label="feasible")
+        axes.fill([], [], facecolor=_FEASIBLE, label=None if answer.status == "failed" else "feasible")
         for layer in layers:
             known = np.nan_to_num(layer, nan=-1e-9)
             if known.min() < 0:

@@ -118,7 +118,10 @@ def _limits(answer: Optimum) -> Iterator[str]:
     limits += [f"the {'lower' if side == 'low' else 'upper'} bound of {key}" for key, side in answer.at_bounds.items()]
     limits += [f"the requirement {text}" for text in answer.binding]
     limits += ["the steps between stock sizes"] * bool(set(answer.stock) - set(answer.at_bounds))
-    yield f"What holds the design where it is: {listed(limits, 20)}." if limits else "No limit or bound binds."
+    if limits:
+        yield f"What holds the design where it is: {listed(limits, 20)}."
+    elif answer.feasible:
+        yield "No limit or bound binds."
 
 
 def _price(answer: Optimum) -> Iterator[str]:
