@@ -8,7 +8,8 @@ from scipy.special import betaincinv, ndtri
 from ...model.base import Array
 from .tally import Cohort, Tally
 
-_Z = float(ndtri(0.975))
+#: The runs that find pins stop when they look precise, which leaves them about 1% low. The 95% intervals allow for it.
+_Z = float(ndtri(0.985))
 #: Plain lives take over from the time by which this share of them has failed.
 _PLAIN_FROM = 0.15
 
