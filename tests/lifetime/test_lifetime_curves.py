@@ -141,3 +141,13 @@ def test_design_and_sweep_work_on_the_whole_life():
     assert 1 - ndtr(mw.design(problem, "k", pf=1e-3).value) ** 10 == pytest.approx(0.9e-3, rel=0.2)
     found = [result.pf for result in mw.sweep(problem, "k", [2, 4]).results]
     assert found == pytest.approx(1 - ndtr(np.array([2, 4])) ** 10, rel=0.15)
+
+
+def test_an_observation_of_a_dear_solver_is_learned_too():
+    # As above: the reading of the loss at time 5 leaves the rate normal, with mean 0.12 and variance 0.0002.
+    seen = {"formula": "loss", "time": 5, "value": 0.7, "std": 0.1}
+    keys = {"outputs": mw.Solver(lambda rate, t: {"loss": rate * t}, ["loss"]), "observations": [seen]}
+    problem = mw.Problem("1.6 - loss", {"rate": mw.normal(mean=0.1, std=0.02)}, below=0, lifetime=YEARS, **keys)
+    result = whole_life(problem, spend="few")
+    assert result.pf == pytest.approx(ndtr(-0.04 / 0.0002**0.5), rel=0.15)
+    assert result.calls < 300

@@ -101,11 +101,8 @@ def _pass(course: Course, parts: Sequence[Array], counts: Array, apart: bool, pu
         wanted = count / scale if pf else max(_BOUND_LIVES, count)
         plain = _cohort(course, wanted, None, purse)
         curves = with_cohort(curves, course.passed, plain, None if pf else course.passed)
-        curves = (
-            curves
-            if pf
-            else replace(curves, instantaneous=curves.cumulative * [[0], [0], [1]] + curves.hazard * [[1], [1], [0]])
-        )
+        if not pf:  # To be beyond the limit at a time is to have failed by then, and perhaps just then.
+            curves = replace(curves, instantaneous=np.vstack([curves.hazard[:2], curves.cumulative[2]]))
     covs = curves.covs
     curves, blank = _judge_blanks(curves, sums, plain, lives, purse)
     total = curves.cumulative[0, -1] * scale

@@ -70,7 +70,7 @@ def _guarded(method: str, problem: Problem, samples: int | None, purse: Purse) -
 def _solve(problem: Problem, course: Course, purse: Purse) -> Result:
     memory, key = purse.settings.memory, solver_key(problem.bound_model())
     told = [*filter(None, [memory.spending[key][1]])]
-    if learned.learns(problem, purse.settings):
+    if learned.learns(course.moment, purse.settings):  # An observation of the solver is learned with it.
         if taught := teach.confirm(course, "auto", purse):
             return _by_learner(course, taught, purse, [])
     elif purse.left < least_calls(course) and course.moment.inputs.dimension <= NARROW:
