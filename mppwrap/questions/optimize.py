@@ -149,10 +149,10 @@ def _doubts(found: Candidate, target: float) -> Iterator[Notice]:
 def _steps(found: Candidate, candidates: list[Candidate], bench: Bench, searched: int) -> Iterator[str]:
     checks = [other.checks for other in candidates if other.checks]
     checking = sum(check.calls for each in checks for check in each.values())
-    where = "a model learned from" if bench.learned else "the model, in" if bench.followed else "runs of auto, in"
+    where = "the study's learner" if bench.learned else "the model" if bench.followed else "whole runs of auto"
     if bench.obstacle:
         yield f"The model could not be learned. {bench.obstacle}"
-    yield f"The search ran from {found.starts} starts on {where} {searched - checking:,} calls."
+    yield f"The search ran from {found.starts} starts on {where}, and took {searched - checking:,} calls."
     if checks:
         designs = "the design" if len(checks) == 1 else f"{len(checks)} designs in turn"
         yield f"{checking:,} real calls checked {designs}."
