@@ -114,7 +114,8 @@ def sort_observations(problem: Problem) -> tuple[list[Observation], tuple[Observ
 
 def _frozen(observations: Sequence[Observation]) -> list[Observation]:
     """Each with its own time written in place of `t`, in its formula and in copies of the expressions."""
-    texts, expressions = [], {}
+    texts: list[str] = []
+    expressions: dict[str, str] = {}
     for seen in observations:
         assert isinstance(seen.model, Formula)
         given = seen.model.expressions

@@ -80,7 +80,7 @@ class Lives:
 
     def follow(self, u: Array, paths: Paths, stop: int | None = None) -> Followed:
         margins = self.margins(u, paths, stop)
-        return Followed(~(margins >= 0), np.isnan(margins).any(axis=1))
+        return Followed(~(margins >= 0), np.asarray(np.isnan(margins).any(axis=1)))
 
     def likelihood(self, u: Array, paths: Paths) -> Array:
         """Of the observations that weigh whole lives."""
