@@ -51,7 +51,7 @@ class Slopes(PythonModel):
         used, variables = part.used_names(model.variables, model.constants, model.arrays), set(model.variables)
         #: The order of the derivatives in a list.
         self._order = [name for name in read if name in variables and name in used]
-        self.wanted = [name for name in model.random if name in used]
+        self.wanted = [name for name in model.random if name in used and name in variables]
         self._arrays = model.arrays
         self._names = part.names
         labels = [f"{label}/{name}" for label in part.labels for name in self.wanted]

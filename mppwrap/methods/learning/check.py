@@ -20,6 +20,8 @@ _CAUTION = 1.4
 #: They also fall, at this rate against 0.5 on the limit state, anywhere in the event grown to this many times its
 #: mass, and ever more thinly out to the last figure.
 _ANYWHERE, _LAYER, _OUTERMOST = 0.08, 2.0, 30.0
+#: The share of those points that a learner is taken to have wrong, once it has been misled.
+_BLIND = 0.015
 _DEPTH_STEP = 1e-2
 
 
@@ -76,15 +78,20 @@ class Correction:
 
     population: Population
     chances: Array
+    #: The variance of one term, if the learner is wrong as often as it may be expected to be.
+    expected: float
 
     @classmethod
-    def of(cls, view: View, population: Population) -> "Correction":
+    def of(cls, view: View, population: Population, misled: bool) -> "Correction":
+        """A learner that has been `misled` by a hidden region is expected to be wrong now and then where it is sure."""
         doubt = ndtr(-np.abs(population.score) / _CAUTION)
         shares = _shares(view, population)
         anywhere = _ANYWHERE * (shares < _OUTERMOST) / np.maximum(shares / _LAYER, 1) ** 1.5
         rate = np.sqrt(doubt * (1 - doubt)) + anywhere
-        chances = population.weights * rate
-        return cls(population, chances / chances.sum())
+        masses = population.weights / population.size
+        wrong = ndtr(-np.abs(population.score)) + misled * _BLIND * anywhere / _ANYWHERE
+        expected = (masses @ rate) * (masses @ (wrong / np.maximum(rate, 1e-300)))
+        return cls(population, masses * rate / (masses @ rate), float(expected))
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         """Rows of a point, whether the learner puts it in the event, and the mass that a mistake there stands for."""
@@ -95,7 +102,4 @@ class Correction:
 
     def error(self, terms: Array) -> float:
         """The standard error. Few calls show few mistakes, so it is never less than the learner itself expects."""
-        population, drawn = self.population, self.chances > 0
-        worth = population.weights[drawn] / population.size
-        expected = float(ndtr(-np.abs(population.score[drawn])) @ (worth * (worth / self.chances[drawn])))
-        return math.sqrt(max(expected, float(np.mean(terms**2))) / len(terms))
+        return math.sqrt(max(self.expected, float(np.mean(terms**2))) / len(terms))

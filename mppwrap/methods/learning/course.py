@@ -174,7 +174,8 @@ def _given_up(lesson: Lesson, population: Population, why: str, rng: np.random.G
 
 def _correct(lesson: Lesson, population: Population, rng: np.random.Generator) -> Ending:
     """Real calls at random points measure how much of the event the learner has wrong. It is not refitted meanwhile."""
-    correction, target = Correction.of(lesson.view, population), lesson.settings.target_cov
+    misled = bool(lesson.ledger.strikes["explore"] or lesson.ledger.rounds["map"])
+    correction, target = Correction.of(lesson.view, population, misled), lesson.settings.target_cov
     terms, size, mass = np.empty(0), float(_FEWEST_CORRECTING), bounds(population)
     while True:
         purpose = "stop" if not steps.room(lesson) else "done" if not size else "correct"
