@@ -26,6 +26,8 @@ _MANY, _STARVED, _MORE_SPANS, _FAINTEST = 0.2, 0.01, 6, 1e-9
 _PROBES, _PROBE_SPREAD = 24, 2.0
 #: `auto` gives about this many hits, over the square of the CoV that is asked of it. The CoV is kept in a range.
 _YIELD, _FINEST, _ROUGHEST = 2.0, 0.004, 0.15
+#: A 95% interval reaches about this many standard errors.
+_REACH = 1.96
 #: What these say of one span is worked out again for the lifetime as a whole.
 _OF_PRECISION = ("no-failures", "all-failed", "imprecise", "budget-exhausted", "failed-calls")
 
@@ -106,7 +108,7 @@ def search(course: Course, steps: Array, wanted: float, calls: float, purse: Pur
     results = [_solve(moment, cov, calls / len(moments), purse) for moment in moments]
     notices = [notice for result in results for notice in result.warnings if notice.code not in _OF_PRECISION]
     found = [
-        (moment, hits, result.cov or 0.0)
+        (moment, hits, _error(result))
         for moment, result in zip(moments, results, strict=True)
         if result.pf and len((hits := _hits(moment, result, wanted, purse)).u)
     ]
@@ -153,6 +155,12 @@ def _solve(moment: Moment, cov: float, calls: float, purse: Purse) -> Result:
     if result.pf is None:
         raise AnalysisError(result.warnings[0].message, result.warnings[0].code)
     return result
+
+
+def _error(result: Result) -> float:
+    """The CoV that the upper end of a run's interval implies, which allows for skewed weights."""
+    assert result.pf
+    return max(result.cov or 0.0, math.log((result.interval or [result.pf])[-1] / result.pf) / _REACH)
 
 
 def _hits(moment: Moment, result: Result, wanted: float, purse: Purse) -> Hits:
