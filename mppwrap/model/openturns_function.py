@@ -27,9 +27,15 @@ class OpenTurnsModel(Model):
         self.vectorized = repr(function.getEvaluation()).startswith("class=SymbolicEvaluation")
 
     def binding(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays) -> list[str]:
-        return list(variables)
+        return self._inputs(variables, constants)
+
+    def _inputs(self, variables: Sequence[str], constants: Sequence[str]) -> list[str]:
+        """A further, last input named t is the time of a lifetime."""
+        timed = "t" in constants and list(self.function.getInputDescription())[len(variables) :] == ["t"]
+        return [*variables, "t"] if timed else list(variables)
 
     def used_names(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays = NO_ARRAYS) -> set[str]:
+        variables = self._inputs(variables, constants)
         shape = self.function.getInputDimension(), self.function.getOutputDimension()
         if shape != (len(variables), len(self.labels)):
             raise InputError(
@@ -46,7 +52,7 @@ class OpenTurnsModel(Model):
         return set(variables)
 
     def evaluate(self, batch: Batch) -> Outcome:
-        x = batch.matrix(batch.variables)
+        x = batch.matrix(self._inputs(batch.variables, list(batch.columns)))
         if batch.size > 1:
             with contextlib.suppress(Exception):  # Else go through the rows to find the ones at fault.
                 return Outcome(self._outputs(x))

@@ -12,8 +12,8 @@ import numpy as np
 from ..errors import InputError, finite, suggest, whole
 from ..model.base import Array
 from .conditional import VariableError
-from .dependence import Link
 from .field import Kernel
+from .links import Link
 from .marginal import Marginal
 from .variable import Variable
 

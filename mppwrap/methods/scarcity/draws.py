@@ -12,7 +12,7 @@ from scipy.special import logsumexp, ndtr, ndtri
 
 from ...errors import InputError
 from ...model.base import Array
-from ...problem.dependence import Link
+from ...problem.links import Link
 from ...problem.marginal import FARTHEST, Extreme, Marginal, quadrature_moments
 from ...problem.problem import Problem
 from ...problem.variable import Variable

@@ -86,7 +86,8 @@ def _design_points(record: Record) -> Iterator[Block]:
         if len(located) > 1 or len(first.design_points) > 1:
             yield points.overview(record, every=True, most=64)
         yield points.coordinates(record)
-        yield from parameters.importance(point, points.ranked(point), event(record.failure, first.threshold))
+        if not points.misleads(record, first):
+            yield from parameters.importance(point, points.ranked(point), event(record.failure, first.threshold))
         yield from input_plots.fields(record, point)
     yield from plane.figures(record, located)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ...methods.result import DesignPoint, Result
+from ...questions import drivers
 from ...study.record import Record
 from ..document import Block, Table, count, fixed, percent, quantity, word
 from ..finding import findings
@@ -25,22 +26,30 @@ def ranked(point: DesignPoint) -> list[str]:
     return sorted(point.x, key=lambda name: -round(point.importance.get(name, 0.0), 6))
 
 
-def _own_u(point: DesignPoint) -> dict[str, float | None]:
+def _own_u(record: Record, point: DesignPoint) -> dict[str, float | None]:
     """Each variable's standard coordinate. A field or a singular correlation has fewer, which belong to no one."""
-    return dict(zip(point.x, point.u, strict=True)) if len(point.u) == len(point.x) else dict.fromkeys(point.x)
+    own = len(point.u) == len(point.x) and not any(variable.field for variable in record.variables)
+    return dict(zip(point.x, point.u, strict=True)) if own else dict.fromkeys(point.x)
+
+
+def misleads(record: Record, result: Result) -> bool:
+    """Whether one point's importance would hide other modes, while the report has figures over all of them."""
+    return len(result.design_points) > 1 and bool(drivers.QUESTION.answers(record))
 
 
 def nearest(record: Record, result: Result, name: str = "", most: int = 12) -> Table:
     point = result.design_points[0]
     units = {variable.name: variable.unit for variable in record.variables}
     units |= {key: units.get(key.partition("[")[0], "") for key in point.x if key not in units}
-    u = _own_u(point)
+    u = _own_u(record, point)
     rows = [
         [word(key), quantity(point.x[key], 6), word(units.get(key, "")), fixed(u.get(key), 3)] for key in ranked(point)
     ]
     for row in rows:
         row.append(percent(point.importance.get(row[0].text)))
-    columns = ["Variable", "Value", "Unit", "u", "Importance here"]
+    columns = ["Variable", "Value", "Unit", "u", "Importance"]
+    if misleads(record, result):
+        columns, rows = columns[:-1], [row[:-1] for row in rows]
     if not any(units.values()):
         columns, rows = [*columns[:2], *columns[3:]], [[*row[:2], *row[3:]] for row in rows]
     others = len(result.design_points)
@@ -48,7 +57,7 @@ def nearest(record: Record, result: Result, name: str = "", most: int = 12) -> T
         f"The {f'nearest of {others} design points' if others > 1 else 'design point'} for output "
         f"{event(result.failure, result.threshold)}, at beta {fixed(point.beta).text}, found by {result.method}."
     )
-    if others > 1:
+    if others > 1 and not misleads(record, result):
         caption += " An input that matters only to the others has no importance here."
     if record.dependence:
         caption += " The inputs are dependent, so u is what remains of each after those listed before it in the study."
@@ -81,7 +90,7 @@ def coordinates(record: Record) -> Table:
         ]
         for result in located(record)
         for rank, point in enumerate(result.design_points, 1)
-        for name, u in _own_u(point).items()
+        for name, u in _own_u(record, point).items()
     ]
     return Table(
         "design-point-values", ["Failure", "Point", "Beta", "Variable", "Value", "u", "Importance"], rows, most=0
