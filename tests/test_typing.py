@@ -42,12 +42,14 @@ mw.fomr  # no attribute "fomr"
 
 
 def test_a_type_checker_knows_the_types_and_flags_mistakes(tmp_path):
-    api = pytest.importorskip("mypy.api")
+    pytest.importorskip("mypy")
     (tmp_path / "mypy.ini").write_text(
         f"[mypy]\nmypy_path = {PACKAGE.parent}\ncache_dir = {tmp_path / 'cache'}\nfollow_imports = skip\n"
         "ignore_missing_imports = true\nno_site_packages = true\n[mypy-mppwrap.*]\nfollow_imports = silent\n"
     )
-    said = api.run(["--config-file", str(tmp_path / "mypy.ini"), "-c", PROGRAM])[0].replace("builtins.", "")
+    # In this process, mypy would raise the recursion limit for the other tests.
+    command = [sys.executable, "-m", "mypy", "--config-file", str(tmp_path / "mypy.ini"), "-c", PROGRAM]
+    said = subprocess.run(command, capture_output=True, text=True).stdout.replace("builtins.", "")
     for number, line in enumerate(PROGRAM.splitlines(), 1):
         messages = " ".join(re.findall(rf"^<string>:{number}: (.*)", said, re.MULTILINE))
         expected = line.partition("# ")[2]

@@ -25,7 +25,7 @@ def forecast(plan: Plan, seconds_per_call: float) -> Iterator[str]:
         how = f"on {workers} workers at best" if workers > 1 else "one call at a time"
         how = "one point at a time, and less in batches" if model.vectorized else how
         yield f"That is about {duration(cost.seconds / workers)}, {how}. Calls that a cache holds are not made again."
-    if more := [name for name in plan.asked if name != "target"]:
+    if more := [name for name in plan.asked if name not in ("target", "lifetime", "drivers")]:
         yield f"Answering {listed(more, 12)} adds more."
 
 

@@ -6,7 +6,7 @@ from ..methods.spend import DEAR_SECONDS
 from .plan import Plan
 
 #: Typical calls for one threshold in the benchmarks: a fixed number, and a number for each input.
-_FEW, _MANY, _SEARCH = (45, 4), (3000, 60), (300, 6)
+_FEW, _MANY, _SEARCH = (60, 6), (3000, 60), (300, 6)
 _LIFETIME = {"few": (170, 8), "many": (300_000, 0)}
 _TYPICAL = {
     "form": _SEARCH,

@@ -173,7 +173,7 @@ def test_each_distribution_is_rebuilt(variable, reference):
         (lambda: mw.Problem(mw.Command([sys.executable, "{{R}}"]), R_AND_S, below=0), "external command"),
         (lambda: mw.Problem("R - S", R_AND_S, below=0, on_error="failure"), "on_error"),
         (lambda: mw.Problem("+".join(["R"] * 30_000), R_AND_S, below=0), "too long"),
-        (lambda: mw.Problem("x", {"x": ot.Mixture([ot.Normal(), ot.Uniform()])}, below=0), "distribution of x"),
+        (lambda: mw.Problem("x", {"x": ot.Normal().exp() + ot.Uniform()}, below=0), "distribution of x"),
     ],
 )
 def test_what_cannot_be_exported_is_refused(problem, message):

@@ -17,6 +17,7 @@ from .course import Ending, of_failure
 from .free import learned_model
 from .lesson import Lesson
 from .population import FLOOR, MATTERS, Population
+from .steps import undefined_matters
 from .view import SURE
 
 _MOST_CHECKS_SHOWN, _MOST_OUTPUTS_SHOWN = 300, 12
@@ -61,7 +62,7 @@ def _doubts(lesson: Lesson, ending: Ending, population: Population) -> Iterator[
     if ending.how == "given up" or wrong:
         why = ending.why or f"The learner put {wrong} real call(s) on the wrong side of the limit state."
         yield Notice("surrogate-disagrees", f"{why} Its interval may be too narrow. Confirm Pf with a sampling method.")
-    if g.undefined and g.evaluator.model.on_error != "stop":
+    if undefined_matters(lesson, population):
         why = "The learner cannot map the region where calls give no output, so its interval may be too narrow."
         yield Notice("unchecked", f"{why} Confirm Pf with a sampling method.")
 

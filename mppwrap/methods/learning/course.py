@@ -18,8 +18,6 @@ from .view import SURE
 #: The sampling error on the learner is this share of the target CoV.
 _MEASURE = 0.2
 _FEWEST_CORRECTING = 32
-#: A smooth process is too sure of where a step lies, so its deviations are widened by at least this.
-_FOR_STEPS = 2.0
 #: A correction whose mistakes show that it would take this many times the usual limit is left to sampling.
 _OVERRUN = 1.5
 
@@ -60,11 +58,10 @@ def pursue(lesson: Lesson, rng: np.random.Generator, may_give_up: bool) -> Endin
     why = begin(lesson, rng)
     if why and (may_give_up or lesson.learner.wide):
         return Ending("given up", None, why=why)
-    if why:
-        ledger.least_inflation = _FOR_STEPS
     sampler = Sampler(lesson.view, rng, settings.negligible)
     population = sampler.follow()
     while True:
+        lesson.view.stepped = steps.stepped(lesson)
         why = steps.obstacle(lesson, population) if may_give_up else ""
         step = lesson.journal.settle(Step("give up") if why else steps.next_step(lesson, population, rng))
         if step.purpose == "explored":
@@ -127,7 +124,8 @@ def _end(lesson: Lesson, purpose: str, population: Population, rng: np.random.Ge
     """With a large population, decide whether the answer is ready. If not, the steps go on from that population."""
     if purpose == "correct":
         return _correct(lesson, population, rng)
-    explored = lesson.ledger.explored[1] >= steps.effort(lesson)
+    ledger = lesson.ledger
+    explored = ledger.explored[1] >= steps.effort(lesson) and ledger.probes is None and ledger.region is None
     verdict = "confirmed" if steps.stands(lesson, population) and explored else "unfinished"
     if verdict == "confirmed" and contradicted(lesson.view, population):
         verdict = "contradicted"

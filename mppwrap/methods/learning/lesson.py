@@ -49,7 +49,6 @@ class Ledger:
     strikes: Counter[str] = field(default_factory=Counter)
     #: The learner's errors near the limit state, in its own deviations.
     errors: list[float] = field(default_factory=list)
-    least_inflation: float = 1.0
     #: For each call that tested the learner: the predicted outputs, the real ones, and whether it was near the limit.
     tests: list[tuple[Array, Array, bool]] = field(default_factory=list)
     #: The reach and effort of the last exploration that held, and the estimate that was last confirmed.
@@ -145,7 +144,7 @@ class Lesson:
         if fit and len(recent := np.array(ledger.errors[-_RECENT:])):
             # Half as many errors again of the expected size keep a few from deciding alone.
             variance = (recent @ recent + _RECENT / 2) / (len(recent) + _RECENT / 2)
-            view.inflation = float(np.clip(math.sqrt(variance), ledger.least_inflation, _MOST_INFLATION))
+            view.inflation = float(np.clip(math.sqrt(variance), 1, _MOST_INFLATION))
         return seen
 
     def _compare(self, purpose: str, u: Array, outputs: Array, failed: Array) -> Seen:

@@ -15,6 +15,9 @@ _RETUNE, _RETUNE_SURPRISED = 1.15, 1.03
 _RESTART, _KEPT = 1.6, 3
 #: A rival may have this many ridges, once there are this many calls for each input.
 _RIDGES, _CALLS_FOR_RIDGES = 3, 5
+#: With a smaller share of distinct values, a warp must pivot on the threshold. Elsewhere it would fit a plateau by
+#: stretching it, and put the threshold far from the middle of a step.
+_DISTINCT = 0.7
 #: A warp is logarithmic on the far side of zero only if zero is within this many typical deviations.
 _ZERO_WITHIN = 200.0
 
@@ -72,6 +75,9 @@ class Output:
             if not best.ridges.size or len(y) == self._restarted_at:
                 values = best.values + np.log(2) * (np.arange(len(best.values)) < size)
                 starts.append(replace(best, values=values, ridges=self.process.ridges(count) / best.scales.min()))
+        if len(np.unique(y)) < _DISTINCT * len(y):
+            starts = [start for start in starts if start.pivot == 0 and not start.loose]
+            starts = starts or [first_guess(KERNELS[0], features[0].shape[1])]
         tuned = sorted((tune(start, features, y) for start in starts), key=lambda tuning: tuning.cost)
         best_of_kind = {(tuning.smoothness, tuning.loose, tuning.ridges.size): tuning for tuning in reversed(tuned)}
         self._rivals = sorted(best_of_kind.values(), key=lambda tuning: tuning.cost)

@@ -21,6 +21,8 @@ from .population import FLOOR, Population
 from .view import SURE
 
 _FEWEST_CALLS = 4
+#: An output is stepped if its distinct values are at most this share of the calls.
+_FEW_VALUES = 0.25
 #: The learner is precise when its bounds lie within this many target CoVs of the estimate.
 _PRECISE = 1.8
 #: Exploring needs only a rough estimate, to know how far to look.
@@ -65,19 +67,29 @@ def opening(lesson: Lesson, rng: np.random.Generator) -> Step:
     return Step("first", first_design(view, size, rng) if size else view.u[:0])
 
 
+def stepped(lesson: Lesson) -> bool:
+    """Whether every output is flat, or one takes few different values."""
+    learner = lesson.learner
+    values = learner.values[learner.usable][:, list(lesson.view.levels)]
+    distinct, few = [len(np.unique(column)) for column in values.T], max(3, _FEW_VALUES * len(values))
+    if not lesson.view.active.any() or len(learner.z) < 2 * _FEWEST_CALLS:
+        return False
+    return max(distinct, default=0) <= 1 or any(1 < count <= few for count in distinct)
+
+
+def undefined_matters(lesson: Lesson, population: Population) -> bool:
+    """Whether `on_error` lets calls without an output stand, and one lay near enough to bear on Pf."""
+    g = lesson.g
+    if g.undefined is None or g.evaluator.model.on_error == "stop":
+        return False
+    return bool(norms(g.undefined[0]) < population.reach + math.sqrt(g.dimension))
+
+
 def obstacle(lesson: Lesson, population: Population | None) -> str:
     """Why learning cannot give this answer, if that is so."""
-    learner, g = lesson.learner, lesson.g
-    values = learner.values[learner.usable][:, list(lesson.view.levels)]
-    distinct = [len(np.unique(column)) for column in values.T]
-    if lesson.view.active.any() and len(learner.z) >= 8:
-        few = max(3, len(values) / 4)
-        if max(distinct, default=0) <= 1 or any(1 < count <= few for count in distinct):
-            return "The output takes few different values, as a stepped or pass/fail one does."
-    if learner.wide and population and not lesson.view.levels.keys() <= learner.charts.keys():
-        return "The inputs could not be moved one at a time."
-    tolerated = g.undefined if g.evaluator.model.on_error != "stop" else None
-    if population and tolerated and norms(tolerated[0]) < population.reach + math.sqrt(g.dimension):
+    if stepped(lesson):
+        return "The output takes few different values, as a stepped or pass/fail one does."
+    if population and undefined_matters(lesson, population):
         return "Some calls give no output, and the region where they lie cannot be learned."
     if lesson.ledger.strikes["explore"] >= _MOST_STRIKES["explore"] or lesson.ledger.rounds["map"] >= _MOST_MAPS:
         return "Calls kept finding failure where the learner expected none, so the output may jump."
@@ -144,7 +156,7 @@ def next_step(lesson: Lesson, population: Population, rng: np.random.Generator) 
         sounding = not wide and ledger.spent["dip"] < max(_MOST_IN_DIPS, 4 * lesson.settings.batch)
         if sounding and len(u := in_dips(view, population, whole_batches(lesson, 1), rng)):
             return Step("dip", u)
-    doubted = lesson.g.noisy or ledger.strikes["confirm"] >= _MOST_STRIKES["confirm"]
+    doubted = lesson.g.noisy or view.stepped or ledger.strikes["confirm"] >= _MOST_STRIKES["confirm"]
     if is_precise and not doubted:
         return Step("measure") if stands(lesson, population, slack=2) else _confirming(lesson, population, rng)
     if is_precise or learned >= patience:

@@ -32,6 +32,8 @@ class View:
         self.u, self.failed = np.empty((0, self.dimension)), np.empty(0, dtype=bool)
         #: Widens the learner's deviations where real calls have shown them to be too small.
         self.inflation = 1.0
+        #: Whether the output takes few values. A smooth process is too sure of where a step lies.
+        self.stepped = False
         self._spreads: Array | None = None
 
     def to_call(self, u: Array) -> Array:
@@ -86,6 +88,11 @@ class View:
         governing = (scores == score[:, None]).argmax(axis=1)
         blame = np.array(list(predictions))[doubts[:, np.arange(len(u)), governing].argmax(axis=0)]
         claimed = self._claimed(z, score)
+        if self.stepped and self.failed.any() and not self.failed.all():
+            distances = cdist(u, self.u) + 1e-12
+            by_neighbours = _nearer(distances, ~self.failed)
+            claimed = np.where(claimed * by_neighbours > 0, 1, 0.1) * np.minimum(np.abs(claimed), np.abs(by_neighbours))
+            claimed *= np.sign(by_neighbours)
         return claimed, np.where(claimed == score, blame, -1)
 
     def _doubts(self, x: Array, values: Array, margins: Array, column: int, mean: Array, deviation: Array) -> Array:
@@ -122,8 +129,7 @@ class View:
             if blind.all():
                 return np.full(len(z), sign * CERTAIN)
             if blind.any():
-                near, other = distances[:, blind].min(axis=1), distances[:, ~blind].min(axis=1)
-                score = sign * np.maximum(sign * score, 2 * SURE * np.log(other / near))
+                score = sign * np.maximum(sign * score, _nearer(distances, blind))
         return score
 
     def correlation(self, u: Array) -> Array:
@@ -150,6 +156,11 @@ class View:
                 mean, deviation = self.learner.predict(z[rows], column)
                 errors[rows] = (output.process.tuning.warp(output.unitless(values[rows, column])) - mean) / deviation
         return errors
+
+
+def _nearer(distances: Array, chosen: Array) -> Array:
+    """A score that is positive where a chosen call is the nearest, and sure where it is much nearer than the rest."""
+    return np.asarray(2 * SURE * np.log(distances[:, ~chosen].min(axis=1) / distances[:, chosen].min(axis=1)))
 
 
 def _active_axes(event: Event, starts: Array) -> Array:

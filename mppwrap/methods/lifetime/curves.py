@@ -65,7 +65,7 @@ def _filled(grain: Array, passed: int) -> Array:
 
 
 def _bands(values: Array, variances: Array, grain: Array) -> Array:
-    """A sum of rare weighted terms has nearly a gamma distribution (Fay and Feuer, 1997).
+    """A sum of rare weighted terms has nearly a gamma distribution.
 
     The upper end allows for one more term, as large as those that there are or as the `grain`.
     """

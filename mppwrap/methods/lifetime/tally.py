@@ -1,7 +1,7 @@
 """Sums over lives, from which the curves follow.
 
 A life that fails at several times could have been reached from a pin at any of them, so its weight is shared among
-those times (Au and Beck, 2001). What is left counts each failing life once, whatever ties its times together.
+those times. What is left counts each failing life once, whatever ties its times together.
 """
 
 from collections.abc import Sequence
