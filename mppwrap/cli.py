@@ -16,6 +16,8 @@ from .questions import registry
 from .version import __version__
 
 _METHODS = "auto form multi-form sorm fosm mcs importance subset directional line cross-entropy surrogate"
+#: What the help shows for a key whose text is not a name.
+_METAVARS = {"minimize": "FORMULA", "scope": "system|each-mode", "method": "M"}
 _EPILOG = "Exit status: 0 done, warnings included; 1 an analysis failed; 2 bad input; 130 interrupted."
 
 
@@ -60,7 +62,8 @@ def _key_options(parser: argparse.ArgumentParser, keys: dict[str, tuple[str, str
     for key, (kind, summary) in keys.items():
         if kind:
             add = (targets if key in ("beta", "pf") else parser).add_argument
-            add(f"--{prefix}{key.replace('_', '-')}", dest=f"key_{key}", help=summary, **kinds[kind])
+            form = kinds[kind] | {"metavar": _METAVARS.get(key, kinds[kind]["metavar"])}
+            add(f"--{prefix}{key.replace('_', '-')}", dest=f"key_{key}", help=summary, **form)
 
 
 def make_parser() -> argparse.ArgumentParser:

@@ -69,7 +69,7 @@ def find_drivers(problem: Problem, result: Result, settings: Settings) -> Driver
         if name in problem.unused and not any(name in link.names for link in problem.links):
             variables[name] = Driver(*shares[name], 0.0, 0.0, 0.0, 0.0)
             continue
-        slopes = _slopes(problem, given, name, source.hits) if rank < _MOST_DERIVATIVES else ()
+        slopes = _slopes(problem, given, name, source) if rank < _MOST_DERIVATIVES else ()
         variables[name] = Driver(*shares[name], *slopes)
     return Drivers(result.threshold, result.status, round(worth), variables)
 
@@ -80,18 +80,21 @@ def _worth(hits: Hits | None) -> float:
     )
 
 
-def _slopes(problem: Problem, given: Problem, name: str, hits: Hits) -> Iterator[float | None]:
+def _slopes(problem: Problem, given: Problem, name: str, source: Result) -> Iterator[float | None]:
     """By the mean and by the standard deviation, each followed by its error."""
+    hits = source.hits
     probability = min(float(hits.weights.sum()), 1 - 1e-12)
     weights = hits.weights / hits.weights.sum()
     rate = math.exp(math.log(probability) + ndtri(probability) ** 2 / 2) * math.sqrt(2 * math.pi)
+    # The rate rests on Pf, whose error is all there is where every failure gives the same term.
+    rate_error = (1 + ndtri(probability) * rate) * (source.cov or 0.0) * (source.pf or 0.0) / probability
     for moment in ("mean", "std"):
         if (terms := log_slopes(problem, given, name, moment, hits.u, weights)) is None:
             yield from (None, None)
             continue
         mean = float(weights @ terms)
         yield rate * mean * (1 if hits.complement else -1)
-        yield rate * float(np.linalg.norm(weights * (terms - mean)))
+        yield rate * math.hypot(np.linalg.norm(weights * (terms - mean)), mean * rate_error)
 
 
 def prepare(asked: Asked) -> Solve[Drivers]:

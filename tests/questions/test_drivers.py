@@ -111,3 +111,11 @@ def test_the_levee_s_crest_has_a_share_and_the_report_leads_with_it():
     crest, text = results.drivers[0].variables["crest"], repr(results)
     assert 0.0005 < crest.share < 0.01 and crest.dbeta_dmean > 0
     assert text.index("What drives the risk") < text.index("Nearest design point")
+
+
+def test_a_derivative_that_every_failure_agrees_on_still_has_the_error_of_pf():
+    load = mw.gumbel(location=0, scale=1)
+    found = drivers(lambda a, b: 12 - a + 1e-3 * b, {"a": load, "b": Z}, options={"spend": "many"})["a"]
+    pf = -math.expm1(-math.exp(-12))
+    assert found.dbeta_dmean == pytest.approx(-pf / stats.norm.pdf(ndtri(pf)), abs=4 * found.dbeta_dmean_error)
+    assert found.dbeta_dmean_error < 0.01 * abs(found.dbeta_dmean)

@@ -12,16 +12,32 @@ from ...questions.registry import questions
 from ...study.record import Record
 from ..document import Block, section
 
+#: The questions whose answers are at other values than the study's.
+_ELSEWHERE = ("inverse", "design", "optimize", "sweep")
+
 
 def sections(record: Record) -> list[Block]:
     return [block for part in _answered(record) for block in section(part.TITLE, part.blocks(record))]
 
 
 def sentences(record: Record) -> list[str]:
-    return [line for part in _answered(record) if hasattr(part, "opening") for line in part.opening(record)]
+    """What is said of the study as it stands comes first, lest it be read as said of a design that was found."""
+    parts = sorted(_answered(record), key=lambda part: part.__name__.rpartition(".")[2] in _ELSEWHERE)
+    return [line for part in parts if hasattr(part, "opening") for line in part.opening(record)]
+
+
+def warned(record: Record) -> list[str]:
+    """The titles of the sections that have an answer whose status is not ok."""
+    return [
+        _part(name).TITLE
+        for name, question in questions().items()
+        if any(status != "ok" for answer in question.answers(record) for status in question.statuses(answer))
+    ]
 
 
 def _answered(record: Record) -> Iterator[ModuleType]:
-    for name, question in questions().items():
-        if question.answers(record):
-            yield importlib.import_module(f"{__package__}.{name}")
+    return (_part(name) for name, question in questions().items() if question.answers(record))
+
+
+def _part(name: str) -> ModuleType:
+    return importlib.import_module(f"{__package__}.{name}")

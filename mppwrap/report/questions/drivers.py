@@ -15,6 +15,7 @@ TITLE = "What drives the risk"
 _MOST_BARS, _MOST_ROWS = 12, 24
 #: An input is named in the opening from this share up.
 _WORTH_NAMING = 0.05
+_HARMS = ((1, ORANGE, "higher is worse"), (-1, BLUE, "lower is worse"), (0, GREY, "no clear direction"))
 
 
 def blocks(record: Record) -> Iterator[Block]:
@@ -53,7 +54,7 @@ def _harm(one: Driver) -> int:
 
 def _draw(answer: Drivers, axes: Any) -> None:
     names, drivers = list(answer.variables)[:_MOST_BARS], list(answer.variables.values())
-    for harm, colour, meaning in ((1, ORANGE, "higher is worse"), (-1, BLUE, "lower is worse"), (0, GREY, "unclear")):
+    for harm, colour, meaning in _HARMS:
         if rows := [i for i in range(len(names)) if _harm(drivers[i]) == harm]:
             shares, errors = [100 * drivers[i].share for i in rows], [200 * drivers[i].share_error for i in rows]
             bars = axes.barh(rows, shares, 0.65, xerr=errors, color=colour, ecolor=INK, label=meaning)

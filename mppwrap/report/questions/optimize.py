@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ...questions.optimize import QUESTION
 from ...questions.optimum.answer import Design, Optimum
 from ...questions.optimum.bench import beta_of
+from ...questions.optimum.goal import SYSTEM
 from ...questions.optimum.outlook import MORE_BETA
 from ...study.record import Record
 from ..document import Block, Cell, Heading, Items, Paragraph, Table, fixed, interval, quantity, word
@@ -37,13 +38,17 @@ def blocks(record: Record) -> Iterator[Block]:
 
 
 def opening(record: Record) -> Iterator[str]:
-    for answer in QUESTION.answers(record)[:_MOST_SENTENCES]:
+    answers = QUESTION.answers(record)
+    if record.results and any(answer.values for answer in answers):
+        start = _shown(answers[0].start.values, 6)
+        yield f"That Pf, and every section but {TITLE!r}, is for the study as written: {start}."
+    for answer in answers[:_MOST_SENTENCES]:
         goal = _goal(record, answer)
         if not answer.values:
             yield f"No design was found for {goal}."
             continue
         design = f"{_shown(answer.values, _ALL_DIGITS)}, at a cost of {number(answer.cost, 6)}"
-        beta = "" if answer.beta is None else f" Real calls give it a beta of {answer.beta:.3f}."
+        beta = "" if answer.beta is None else f" Checked with real calls, its beta is {answer.beta:.3f}."
         if answer.status == "failed":
             yield f"No design was found that reaches {goal}. The best one is {design}.{beta}"
         elif answer.feasible is None:
@@ -83,7 +88,8 @@ def _designs(answer: Optimum, name: str) -> Table:
     columns += [f"With {MORE_BETA:g} more beta"] * len(safer)
     least = ", and beta is that of the weakest mode" if len(answer.checks) > 1 else ""
     caption = f"The cost is {answer.minimize}{least}. Other columns than the design's are unchecked estimates."
-    return Table(name, [*columns, "Allowed", "Bound"], rows, caption)
+    columns += ["Allowed", "Bound"] if answer.at_bounds else ["Allowed"]
+    return Table(name, columns, [row[: len(columns)] for row in rows], caption)
 
 
 def _range(answer: Optimum, key: str) -> str:
@@ -104,9 +110,11 @@ def _events(answer: Optimum, name: str) -> Iterator[Table]:
             cells = [fixed(mode.beta, 3 if mode.checked else 1), estimate(check, 3), interval(check.interval), verdict]
         else:
             cells = [fixed(mode.beta, 1), *[Cell(MISSING)] * 2, word("")]
-        rows.append([word(key), *cells, word("yes" if mode.binds else "")])
+        rows.append(
+            [word("failure" if list(answer.modes) == [SYSTEM] else key), *cells, word("yes" if mode.binds else "")]
+        )
     if rows:
-        caption = "Reliability at the design, from real calls."
+        caption = "Reliability at the design, checked with real calls."
         if not all(mode.checked for mode in answer.modes.values()):
             caption += " A beta with one decimal is an unchecked estimate; one too far out to measure is left out."
         yield Table(name, ["Event", "Beta", "Pf", "95% interval", "Target", "Binds"], rows, caption, most=100)

@@ -9,7 +9,7 @@ from ..plots import checks, convergence, distribution, parameters, plane
 from ..plots import inputs as input_plots
 from ..text import event
 from . import evidence, inputs, points, results
-from .verdict import opening
+from .verdict import MOST_NOTES, opening
 
 _MOST_INPUTS = 60
 
@@ -31,7 +31,7 @@ def brief(record: Record) -> list[Block]:
         *section("Scenarios", inputs.shares(record)),
         *section("Nearest design point", points.brief(record)),
         *section("Cross-check", results.crosscheck(record)),
-        *section("Notes", inputs.notes(record)),
+        *section("Notes", inputs.notes(record) if len(record.notes) > MOST_NOTES else ()),
     ]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from ...methods.result import Result
 from ...peers.agreement import MISSED
+from ...questions import lifetime
 from ...questions.target import Assessment
 from ...study.record import Record
 from .. import questions
@@ -25,17 +26,19 @@ _HEADLINES = {
 }
 _TRUST_TONES: dict[str, Tone] = {"failed": "bad", "methods disagree": "bad", "ok": "good"}
 _SEVERITY: list[Tone] = ["", "good", "caution", "bad"]
+MOST_NOTES = 3
 
 
 def opening(record: Record, table: bool = True) -> list[Block]:
     found = findings(record)
-    main = _questions_only(record) if not found else _one(found[0]) if len(found) == 1 else _several(found)
+    when = " at some time of the life" * bool(lifetime.QUESTION.answers(record))
+    main = _questions_only(record) if not found else _one(found[0], when) if len(found) == 1 else _several(found, when)
     doubts = list(_other_doubts(record, found))
     missed = [row for row in record.crosscheck if MISSED in row.evidence]
     doubts += [f"{row.peer}, for output {event(record.failure, row.threshold)}: {row.evidence}" for row in missed[:1]]
     tone = _worst(main.tone, "bad" if missed else "caution" if doubts else "")
     title = f"Another toolkit found a design point that we missed. {main.title}" if missed else main.title
-    callout = Callout(tone, title, [*main.lines, *questions.sentences(record), *doubts, *record.notes[:3]])
+    callout = Callout(tone, title, [*main.lines, *questions.sentences(record), *doubts, *record.notes[:MOST_NOTES]])
     return [callout, _answer_table(record, found)] if table and len(found) > 1 else [callout]
 
 
@@ -54,9 +57,9 @@ def _claim(result: Result) -> str:
     return estimate(result, 3).text
 
 
-def _one(finding: Finding) -> Callout:
+def _one(finding: Finding, when: str) -> Callout:
     best = finding.best
-    subject = f"the output is {event(best.failure, finding.threshold)}"
+    subject = f"the output is {event(best.failure, finding.threshold)}{when}"
     if best.pf is None:
         lines = [f"No method gave the probability that {subject}.", *(w.message for w in best.warnings[:1])]
         return Callout("bad", "No answer", lines)
@@ -121,7 +124,7 @@ def _disagreement(one: Result, other: Result) -> str:
     )
 
 
-def _several(found: list[Finding]) -> Callout:
+def _several(found: list[Finding], when: str) -> Callout:
     trust = Counter(finding.trust for finding in found)
     verdicts = Counter(finding.verdict for finding in found if finding.verdict)
 
@@ -133,7 +136,7 @@ def _several(found: list[Finding]) -> Callout:
     lines = []
     if answered := sorted((f.best for f in found if f.best.pf is not None), key=lambda r: -(r.pf or 0)):
         ends = answered[:: max(1, len(answered) - 1)]
-        said = [f"{event(r.failure, r.threshold)} is {_claim(r)}" for r in ends]
+        said = [f"{event(r.failure, r.threshold)}{when} is {_claim(r)}" for r in ends]
         lines.append(f"The probability that the output is {', and that it is '.join(said)}.")
         lines += [
             f"For output {event(ends[0].failure, ends[0].threshold)}: {line}" for line in evidence.sentences(ends[0])
@@ -192,7 +195,7 @@ def _other_doubts(record: Record, found: list[Finding]) -> Iterator[str]:
     failed = [r.method for f in found if f.best.pf is not None for r in f.results if r.pf is None]
     if failed:
         yield f"Some analyses gave no probability: {listed([*dict.fromkeys(failed)])}. The warnings say why."
-    if doubtful := sum(status != "ok" for status in record.question_statuses):
-        yield f"Warnings apply to {doubtful:,} of the answers to the study's questions."
+    if titles := questions.warned(record):
+        yield f"See the warnings under {listed([repr(title) for title in titles])}."
     if differing := sum(row.agreement == "differs" for row in record.crosscheck):
         yield f"Other toolkits differ from us in {differing} of {counted(len(record.crosscheck), 'comparison')}."
