@@ -27,8 +27,8 @@ _NUMBERED_ALIKE, _HEADS_ARE_RARER = 1000.0, 30.0
 #: About this many statistics could be met by chance.
 _RIVALS = 5
 _LONGEST_BLOCK, _FEWEST_ABOVE, _FEWEST_PLAIN = 15, 3, 5
-#: These count only in a row that stands out, or after another statistic.
-_UNUSUAL = ("a fractile", "the range", "the standard error", "the variance", "the cov")
+#: These count only in a row that stands out by its layout or its value, or after another statistic.
+_UNUSUAL = ("a fractile", "the range", "the standard error", "the variance", "the cov", "the geometric mean")
 #: Rows in mid-file are compared with those above until this many values have been gone through.
 _MOST_WORK = 20_000_000
 #: A row that is set apart, and this many standard deviations from the rest, is not taken on trust.
@@ -175,16 +175,21 @@ def _scan(grid: Grid, rows: Sequence[_Row], footer: bool) -> dict[int, str]:
             kept[at:end], at, group = False, end, end
             continue
         apart = footer and not plain and end == len(rows)
-        if block and (apart or chance < (_DOUBTFUL if closed else _SURE / 100)):
+        # What follows a mean may be a spread of a kind that we do not know.
+        apart |= footer and "the mean" in block and end == len(rows) - 1 and _far(rows[end].value, above)
+        if block and (apart or chance < (_DOUBTFUL if closed else _SURE if footer else _SURE / 100)):
             row, what = next((row, what) for row, what in zip(rows[at:end], block, strict=True) if what[0] != "'")
             raise _ambiguous(grid, row, f"it equals {what} of the others")
         if footer and last and all(row.layout <= _RELABELLED for row in rows[at:]) and len(rows) - at < len(above):
             raise _ambiguous(grid, rows[at], "its label is unlike those of the measurements")
-        far = abs(rows[at].value - above.mean()) > _FAR * above.std() * math.sqrt(1 + 20 / len(above))
-        if footer and far and rows[at].layout < 1 and len(rows) - at < _FEWEST_ABOVE:
+        if footer and rows[at].layout < 1 and len(rows) - at < _FEWEST_ABOVE and _far(rows[at].value, above):
             raise _ambiguous(grid, rows[at], "it is set apart, and far from the values above it")
         at += 1
     return found
+
+
+def _far(value: float, others: Array) -> bool:
+    return bool(abs(value - others.mean()) > _FAR * others.std() * math.sqrt(1 + 20 / len(others)))
 
 
 def _block(rows: Sequence[_Row], samples: Sequence[Array]) -> tuple[list[str], float]:
@@ -195,7 +200,8 @@ def _block(rows: Sequence[_Row], samples: Sequence[Array]) -> tuple[list[str], f
     for row in rows:
         matches = [m for sample, known in statistics for m in _matches(row.value, sample, known)]
         matches = [match for match in matches if (match[1], row.value) not in met]
-        matches = [match for match in matches if met or row.layout < 1 or match[1] not in _UNUSUAL]
+        if not (met or row.layout < 1 or abs(row.value - samples[0].mean()) > _FAR * samples[0].std()):
+            matches = [match for match in matches if match[1] not in _UNUSUAL]
         if matches:
             likelihood, what = min(matches)
             met.add((what, row.value))
@@ -221,6 +227,8 @@ def _statistics(x: Array) -> list[tuple[str, float, float]]:
         found += [("the standard deviation", spread, slack), ("the variance", spread**2, 2 * s * slack)]
         found += [("the cov", k * spread / abs(mean), k * slack / abs(mean)) for k in (1, 100) if mean]
     found += [("a fractile", mean + k * s, 0.0) for k in (-1.645, 1.645, -2, 2, -3, 3)]
+    found += [("a fractile", float(value), 0.0) for value in np.quantile(x, (0.05, 0.95))]
+    found += [("the geometric mean", math.exp(np.log(x).mean()), slack)] if x.min() > 0 else []
     return found
 
 

@@ -160,3 +160,19 @@ def test_a_write_that_fails_leaves_nothing_behind(tmp_path):
     with pytest.raises(InputError, match="already exists"):
         write_new(tmp_path / "taken", "new")
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
+
+
+STRENGTHS = [391.7, 309.0, 362.5, 344.8, 346.9, 351.1, 318.6, 350.8, 339.4, 414.8, 359.1, 348.7]
+
+
+@pytest.mark.parametrize(
+    "footer",
+    ["0.0805", "807.27", "105.8", "8.2", "353.1\n28.4\n300.0", "353.12\n18.04", "\n352.097", "\n314.28"],
+    ids=["cov", "variance", "range", "error", "characteristic", "half-width", "geometric", "quantile"],
+)
+def test_an_unlabelled_statistic_of_a_rarer_kind_is_never_fitted(tmp_path, footer):
+    (tmp_path / "d.csv").write_text("\n".join(["fy", *map(str, STRENGTHS), footer]))
+    try:
+        assert read_column(tmp_path / "d.csv", "fy")[0] == STRENGTHS
+    except InputError as error:
+        assert "looks like a summary" in str(error)
