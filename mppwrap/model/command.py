@@ -70,6 +70,8 @@ class Command(Model):
             raise InputError('command must be a list of words, such as ["solver", "input.dat"]; no shell is used')
         self._folder = folder = Path(base).resolve()
         self.words = [str(word) for word in command]
+        if any("\0" in word for word in self.words):
+            raise InputError("the command holds a null character, which no program can be given")
         self.readout = Readout(file, pattern, json, match)
         self.timeout = None if timeout is None else positive(timeout, "timeout")
         self.retries = whole(retries, "retries", 0, 100)
@@ -150,6 +152,14 @@ class Command(Model):
 
     def mentions(self, names: Sequence[str]) -> set[str]:
         return set(names) & {name for t in (*self.templates.values(), *self.arguments) for name in t.names()}
+
+    def formats(self) -> dict[str, set[str]]:
+        """Each name that is passed, with the formats in which it is written."""
+        found: dict[str, set[str]] = {}
+        for template in (*self.templates.values(), *self.arguments):
+            for name, spec in template.fields():
+                found.setdefault(name, set()).add(spec)
+        return found
 
     def used_names(self, variables: Sequence[str], constants: Sequence[str], arrays: Arrays = NO_ARRAYS) -> set[str]:
         known = self._known = [*variables, *constants]

@@ -59,7 +59,10 @@ class Slopes(PythonModel):
 
     def evaluate(self, batch: Batch) -> Outcome:
         """A vectorized gradient gets one point at a time too, so that its rows cannot be taken for columns."""
-        found = [PythonModel.evaluate(self, batch.take(np.array([i]))) for i in range(batch.size)]
+        try:
+            found = [PythonModel.evaluate(self, batch.take(np.array([i]))) for i in range(batch.size)]
+        except ModelError as error:
+            raise ModelError(str(error).replace("The model failed", "The gradient failed", 1)) from None
         errors = {i: one.errors[0] for i, one in enumerate(found) if one.errors}
         return Outcome(np.array([one.values[0] for one in found]), errors)
 

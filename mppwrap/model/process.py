@@ -1,6 +1,7 @@
 """Running a program so that nothing which it starts outlives its call."""
 
 import contextlib
+import errno
 import os
 import signal
 import subprocess
@@ -19,9 +20,17 @@ _running: dict[subprocess.Popen[bytes], int] = {}
 def run_program(words: list[str], folder: Path, timeout: float | None, owner: int) -> None:
     """Run a program in `folder`, which receives its two output streams. Raises `Unreadable` if it fails."""
     with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err, mask_interrupts(False):
-        process = subprocess.Popen(
-            words, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err, start_new_session=True
-        )
+        try:
+            process = subprocess.Popen(
+                words, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err, start_new_session=True
+            )
+        except OSError as error:
+            if error.errno not in (errno.ENOEXEC, errno.ENOENT) or not os.path.isfile(words[0]):
+                raise
+            raise StorageError(
+                f"cannot start {words[0]}. A script must begin with #! and an interpreter that exists, and have Unix "
+                "line ends; a compiled program must be built for this machine"
+            ) from None
     try:
         _running[process] = owner
         with _ended_with_us(process.pid):

@@ -15,9 +15,10 @@ _GOES_ON = re.compile(
     r"""\.?\#                                   # 1.#QNAN0
     | [-+\u2212]\d+(?![\d.]) | -(?!\S)          # 2.5-3, a date, a sign that trails
     | [-+][\d.]+(?:[eE][-+]?\d+)?[ij]\b | [ij]\b  # a complex number
-    | [./:_'\u2019\u00a0\u2009\u202f]\d         # 1.2.3, 1/2, 12:30, 1'234.5
+    | [./:_'\u2019\u00a0\u2009\u202f*\u00b7R]\d  # 1.2.3, 1/2, 12:30, 1'234.5, 1.5*1e3, 4R7
+    | \(\d+\)[eEdD][-+]?\d                      # 1.2(3)e-4
     | [eEdDqQ](?:[-+*\u2212]|\d) | [eEDQ](?!\w) # a broken exponent
-    | \ [eED][-+]\d+\b | x[0-9a-fA-F] | \^ | \*\* | [\u2070\u00b9\u00b2\u00b3\u2074-\u207b]
+    | \ [eED][-+]\d+\b | \ (?i:meg)\b | x[0-9a-fA-F] | \^ | \*\* | [\u2070\u00b9\u00b2\u00b3\u2074-\u207b]
     | \ ?[x*\u00d7\u00b7\u22c5]\ ?10(?!\d)      # 2.5 x 10^3
     """,
     re.VERBOSE,
@@ -26,11 +27,13 @@ _GOES_ON = re.compile(
 _SCALE = re.compile(r"(?:(?i:meg)(?!a)[a-zA-Z]*|(?i:mil)|[afpnu\u00b5\u03bckgtxPUKMGTX])(?![^\W\d]|/)")
 #: What may follow a number that stands on a later line than its label: other numbers, or a unit.
 _REST_OF_ROW = re.compile(r"[ \t]*(?:$|[-+.\d,;|)\]}\[(%°]|[a-zA-Zµμ]?(?:m|N|Pa|Hz|[sgVAWJKF]|Nm|Ω|Ohm|rad|deg|psi)\b)")
+_WORD_START, _WORD_END = r"(?<!\w)", r"(?!\w)[\"']?"
+_NAMED = re.compile(f"{re.escape(_WORD_START)}(.*){re.escape(_WORD_END)}")
 
 
 def named_pattern(name: str) -> str:
     """The pattern for the number after this word."""
-    return rf"(?<!\w){re.escape(name)}(?!\w)[\"']?"
+    return _WORD_START + re.escape(name) + _WORD_END
 
 
 class Unreadable(Exception):
@@ -66,6 +69,9 @@ class Readout:
             return to_number(text)
         matches = re.finditer(self.pattern, text, re.MULTILINE)
         found = [number for match in matches if (number := _matched_text(match)) is not None]
+        if not found and (name := _NAMED.fullmatch(self.pattern)):
+            word = re.sub(r"\\(.)", r"\1", name[1])
+            raise Unreadable(f"no number follows the word '{word}' in the output")
         if not found:
             raise Unreadable(f"the pattern '{self.pattern}' matches nothing in the output, or only part of a name")
         return self._choose(found, "the pattern matches")
@@ -114,9 +120,11 @@ def _matched_text(match: re.Match[str]) -> str | None:
 
 
 def _is_label(text: str, before: str, rest: str, grouped: bool) -> bool:
-    if not grouped and re.search(r"[^\W\d]\Z", before) and (text.isdigit() or re.match(r"\w*\s*[=:]", rest)):
-        return True
-    return not grouped and text.isdigit() and bool(re.match(r"\w*\s*(=|:\s)\s*[-+.\d]", rest))
+    joined = bool(re.search(r"[^\W\d]\Z", before))
+    assigned = text.isdigit() and bool(re.match(r"\w*\s*(=|:\s|->)\s*[-+.\d]", rest))
+    if grouped:
+        return joined and assigned
+    return assigned or (joined and (text.isdigit() or bool(re.match(r"\w*\s*[=:]", rest))))
 
 
 def _cut_short(text: str, rest: str, stated: str) -> bool:

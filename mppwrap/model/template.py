@@ -29,8 +29,12 @@ class Template:
         except UnicodeDecodeError:
             raise InputError(f"{path} is not valid {encoding} text") from None
 
+    def fields(self) -> set[tuple[str, str]]:
+        """The name and format of each field."""
+        return set(_FIELD.findall(self.text))
+
     def names(self) -> set[str]:
-        return {field[1] for field in _FIELD.finditer(self.text)}
+        return {name for name, _ in self.fields()}
 
     def used_names(self, known: Sequence[str]) -> set[str]:
         for field in _FIELD.finditer(self.text):

@@ -10,8 +10,9 @@ import pytest
 from scipy import stats
 
 import mppwrap as mw
-from mppwrap.errors import ModelError
+from mppwrap.errors import ModelError, StorageError
 from mppwrap.model.evaluator import Evaluator, Resources
+from mppwrap.problem.rounding import coarse_fields
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the test programs are POSIX shell scripts")
 
@@ -154,3 +155,34 @@ def test_a_faulty_command_is_refused_before_any_call(tmp_path, words, options, m
     (tmp_path / "out").touch()
     with pytest.raises(mw.InputError, match=message):
         mw.Problem(mw.Command(words, base=tmp_path, **options), RS, below=0)
+
+
+@pytest.mark.parametrize("script", [b"echo 1\n", b"#!/bin/sh\r\necho 1\r\n"])
+def test_a_script_that_cannot_start_is_explained(tmp_path, script):
+    (tmp_path / "solve").write_bytes(script)
+    (tmp_path / "solve").chmod(0o755)
+    with pytest.raises(StorageError, match="must begin with #!.*Unix line ends"):
+        call(mw.Problem(mw.Command(["./solve", "{{R}}"], base=tmp_path), RS, below=0))
+
+
+def test_a_null_character_in_a_command_is_refused():
+    with pytest.raises(mw.InputError, match="null character"):
+        mw.Command(["echo", "{{R}}\0"])
+
+
+@pytest.mark.parametrize(
+    ("fields", "variable", "texts"),
+    [
+        ("{{C:.6f}}", mw.normal(mean=1e-9, cov=0.05), 1),
+        ("{{C:8.1f}}", mw.normal(mean=1, std=0.04), 3),
+        ("{{C:.0f}}", mw.normal(mean=1, std=0.03), 1),
+        ("{{C:.0f}}", mw.normal(mean=10, std=1), None),
+        ("{{C:.6f}} {{C:.6e}}", mw.normal(mean=1e-9, cov=0.05), None),
+        ("{{C:.6f}} {{C}}", mw.normal(mean=1e-9, cov=0.05), None),
+        ("{{C:fit8}}", mw.normal(mean=1e-9, cov=0.05), None),
+        ("{{C:.1f}}", mw.distribution("poisson", mean=0.8), None),
+    ],
+)
+def test_a_format_that_rounds_the_spread_away_is_noticed(fields, variable, texts):
+    found = list(coarse_fields(mw.Problem(mw.Command(["echo", fields]), {"C": variable}, below=0)))
+    assert [f"only {texts} different" in text for text in found] == ([True] if texts else [])

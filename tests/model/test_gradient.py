@@ -63,3 +63,8 @@ def test_an_incomplete_gradient_is_an_error(returned, message):
 def test_a_system_has_a_gradient_for_every_function_or_for_none():
     with pytest.raises(mw.InputError, match="'g' has no gradient"):
         opened(mw.series(f=lambda a: a, g=lambda b: b), {"f": lambda a: 1})
+
+
+def test_a_gradient_that_fails_is_not_blamed_on_the_model():
+    with opened(lambda a: a, lambda a: None) as evaluator, pytest.raises(ModelError, match="The gradient failed at a"):
+        evaluator.gradient(X)

@@ -5,12 +5,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mppwrap.errors import InputError, ModelError
-from mppwrap.model.readout import Readout, Unreadable
+from mppwrap.model.readout import Readout, Unreadable, named_pattern
 from mppwrap.model.template import Template
 
 CUT = ["1.#QNAN0", "-1.#IND00", "2.5-3", "2.1+11", "\n3 warnings", "2meg", "4.7k", "4k7", "3µ", "1MEGohm", "2.5E",
        "2.5e+", "2.5E***", "1.2.3", "1/2", "12:30", "0x1A", "2.5x10^3", "2.5 * 10^3", "10^3", "2.5+3.1j", "1'234.5",
-       "1.234,5", "5-100", "2024-01-05", "2.5-", "2.5 E-03"]  # fmt: skip
+       "1.234,5", "5-100", "2024-01-05", "2.5-", "2.5 E-03", "4R7", "12·5", "1.5*1e3", "1.2(3)e-4",
+       "2 meg"]  # fmt: skip
 PATTERNS = ["u", r"u =\s*([-+\d.]+)"]
 
 
@@ -113,6 +114,10 @@ def test_the_output_is_found_as_programs_print_it(options, text, expected):
         ({"pattern": "u ="}, "u = 1\nu = 2", '2 different values; set match = "first" or "last"'),
         ({"json": "u"}, '{"u": 1}\n{"u": 2}', "2 different values"),
         ({"pattern": "stress"}, "stress1 = 250", "only part of a name"),
+        ({"pattern": r"stress\s*=?\s*(\S+)"}, "stress1 = 250", "only part of a name"),
+        ({"pattern": r"stress\D*([\d.]+)"}, "stress1 = 250", "only part of a name"),
+        ({"pattern": "stress"}, "stress 1 -> 250", "only part of a name"),
+        ({"pattern": named_pattern("tip.z")}, "tip.y = 250", "no number follows the word 'tip.z'"),
         ({"pattern": "u ="}, "u = 10u", "may be a scale factor"),
         *(({"pattern": pattern}, f"u = {token}", "is not a number") for token in CUT for pattern in PATTERNS),
         ({"json": "u"}, '{"v": 1}', "not JSON with the key 'u'"),
