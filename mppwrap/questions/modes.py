@@ -87,6 +87,10 @@ def break_down(problem: Problem, whole: Result, settings: Settings) -> Breakdown
                 notices.append(Notice("evidence-conflict", why))
     except AnalysisError as error:
         notices.append(Notice(error.code, str(error)))
+    total = sum(mode.share or 0.0 for mode in modes.values())
+    if 0 < total < 1 and len(modes) == len(model.modes) and not notices:
+        # Some mode fails in every failure, so shares that add to less than 1 do so by sampling error.
+        modes = {name: replace(mode, share=mode.share and mode.share / total) for name, mode in modes.items()}
     status = "failed" if whole.pf is None else "warning" if notices else whole.status
     system = replace(whole, convergence=(), evaluated=())
     return Breakdown(whole.threshold, status, system, modes, account.calls, tuple(notices), account.new_calls)

@@ -89,6 +89,9 @@ def _answer(
         sampled = account.run("auto", problem)
     drivers = find_drivers(problem, sampled or replace(form, pf=form.pf or 0.0), settings)
     status = "warning" if form.status == "failed" and drivers else form.status
+    if status != form.status:
+        why = "There is no design point to rest on, so the first-order figures and partial factors are left out."
+        form = replace(form, warnings=(Notice(form.warnings[0].code, why),))
     paid = replace(form, status=status, calls=account.calls + borrowed, new_calls=account.new_calls)
     return replace(find_sensitivity(problem, paid, characteristic), drivers=drivers)
 

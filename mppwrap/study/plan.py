@@ -138,7 +138,7 @@ class Plan:
                 note = "The output's distribution is not drawn, since the plots do not cover these observations."
                 return replace(record, notes=(*record.notes, note)) if self.distribution else record
             if self.distribution or (plots and self.distribution is None and self._curves_are_cheap(settings)):
-                record = add_distribution(record, drawn, about(settings, "distribution"))
+                record = add_distribution(record, drawn, settings)
         return add_grid(record, drawn) if plots else record
 
     def _completed(self, results: Sequence[Result], settings: Settings) -> Iterator[Result]:

@@ -184,6 +184,21 @@ def test_many_inputs_with_a_second_mode_take_a_few_calls_for_each():
     assert result.calls == len(model.points) <= 20 * 50
 
 
+def test_scenarios_that_each_matter_little_still_add_up():
+    shifts, chances = [0, *np.linspace(0.9, 1.2, 6)], [0.994] + [0.001] * 6
+    variables = {"x": mw.normal(mean=0, std=1), "k": mw.distribution(values=shifts, probabilities=chances)}
+    result = few(mw.Problem("3.1 - k - x", variables, below=0))
+    assert result.pf == pytest.approx(np.dot(chances, norm.cdf(np.array(shifts) - 3.1)), rel=0.025)
+
+
+def test_a_mode_that_another_masks_is_traced_from_a_stray_failure():
+    def masked(u):
+        return np.minimum(3.2 - u[:, :3].sum(1) / 3**0.5, 30 * (3.2 - (u[:, 3] - u[:, 4] + u[:, 5]) / 3**0.5))
+
+    result = few(normals(masked, 8), seed=3)
+    assert result.pf == pytest.approx(2 * norm.sf(3.2), rel=0.15)
+
+
 def test_a_limit_out_of_reach_gives_a_bound_with_a_warning():
     result = few(normals(lambda u: 30 - u[:, 0] - u[:, 1], 2))
     assert (result.pf, codes(result)) == (0, {"no-failures"})

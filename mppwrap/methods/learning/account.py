@@ -31,7 +31,11 @@ def account(lesson: Lesson, ending: Ending, bound: bool) -> Result:
         return replace(told, warnings=(Notice("surrogate-disagrees", f"{ending.why} Run auto."),))
     warnings = list(_doubts(lesson, ending, population))
     pf, low, high = of_failure(ending.mass, population)
-    if population.side == 1 and (high < 0.1 * population.least or pf < FLOOR or not view.failed.any()):
+    if population.side == 1 and pf >= FLOOR and population.minor and ending.how == "confirmed":
+        step = "It is too rare to matter to the whole, so no calls confirmed it, and its interval starts at 0."
+        interval, beta = (0.0, high + float(ndtr(-population.reach))), float(-ndtri(pf))
+        return replace(told, pf=pf, beta=beta, interval=interval, steps=(*told.steps, step), hits=population.hits(pf))
+    if population.side == 1 and (pf < FLOOR or not view.failed.any()):
         return _unreached(lesson, ending, population, replace(told, warnings=tuple(warnings)), bound)
     if view.failed.all():
         why = f"All of {len(view.u):,} calls failed. Check the threshold and its direction."

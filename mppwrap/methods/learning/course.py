@@ -102,7 +102,7 @@ def _take(lesson: Lesson, step: Step, population: Population) -> None:
     elif step.purpose == "confirm":
         ledger.confirmed = math.nan if seen.wrong.any() else population.mass()
     elif stray:
-        ledger.probes = trace.probes(u[0], trace.normal(*stray, u[1:], seen.margins), population.reach)
+        ledger.probes = trace.probes(u[0], trace.normal(u[0], stray[1], u[1:], seen.margins), population.reach)
     elif purpose == "probe":
         near = u[missed & (norms(u) < population.reach + 0.3)]
         ledger.probes, ledger.region = None, near[norms(near).argmin()] if len(near) else None

@@ -153,7 +153,7 @@ class Lesson:
         x = event.inputs.to_physical(u)
         real = event.margins(x, outputs)
         if purpose == "first":
-            return Seen(failed, event.govern(real), *np.zeros((2, len(u))), np.zeros(len(u), dtype=bool))
+            return Seen(failed, event.govern(real), np.zeros(len(u)), np.zeros(len(u)), np.zeros(len(u), dtype=bool))
         predicted, errors = self.learner.best_guess(view.to_call(u)), view.errors(u, outputs)
         expected = event.margins(x, predicted)
         nearer = ((real < _HINT_SHARE * expected) & (expected > 0)).any(axis=1) & (np.abs(errors) > _HINT_ERROR)

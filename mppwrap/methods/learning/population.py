@@ -22,6 +22,8 @@ from .view import SURE, View
 FLOOR = 1e-18
 #: A missed mode matters when it holds this share of the estimate.
 MATTERS = 0.05
+#: An event is minor below this share of the least probability that needs precision.
+_MINOR = 0.1
 _BLOCK, _MOST_BLOCKS = 3000, 40
 #: The spreads of the part of every proposal that looks all around.
 _BROAD = (1.0, 1.4, 2.0, 3.0, 4.5)
@@ -69,6 +71,11 @@ class Population:
     def scale(self) -> float:
         """The probability against which errors count."""
         return max(self.mass(), self.least)
+
+    @property
+    def minor(self) -> bool:
+        """Whether even the learner's upper bound is too small to be worth calls that confirm it."""
+        return self.mass(SURE) < max(_MINOR * self.least, FLOOR)
 
     @property
     def reach(self) -> float:

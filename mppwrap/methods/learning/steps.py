@@ -103,6 +103,8 @@ def precise(lesson: Lesson, population: Population) -> bool:
 def stands(lesson: Lesson, population: Population, slack: float = 1.0) -> bool:
     """Whether the estimate is precise, and still the one that was confirmed."""
     confirmed, allowed = lesson.ledger.confirmed, max(3 * lesson.settings.target_cov, 0.15)
+    if not population.minor and not lesson.ledger.spent["confirm"]:
+        return False
     close = abs(population.mass() - confirmed) <= slack * allowed * max(confirmed, population.least)
     return precise(lesson, population) and close
 
@@ -198,7 +200,7 @@ def _exploring(lesson: Lesson, population: Population, rng: np.random.Generator)
 
 def _confirming(lesson: Lesson, population: Population, rng: np.random.Generator) -> Step:
     size = _CONFIRMING_WIDE if lesson.learner.wide else _CONFIRMING_PART if lesson.settings.negligible else _CONFIRMING
-    if population.mass(SURE) < max(0.1 * population.least, FLOOR):
+    if population.minor:
         return Step("confirm", lesson.view.u[:0])
     u = beside_limit(lesson.view, population, whole_batches(lesson, size), rng)
     if len(u) < size <= room(lesson):  # The event may end abruptly, as at the end of an input's range.

@@ -60,7 +60,7 @@ def combine(listing: Listing, solved: Sequence[Solved], left: float, shared: boo
     """`left` is the probability of what was not solved. With `shared`, the strata's errors have one source."""
     pf = min(1.0, math.fsum(one.pf for one in solved))
     # Where a search found nothing, the bound from its plain samples alone says little; it counts if it is all there is.
-    bounded = [one for one in solved if not (pf and one.unreached and one.errors[1] > _MINOR * pf)]
+    bounded = [one for one in solved if shared or not (pf and one.unreached and one.errors[1] > _MINOR * pf)]
     errors = np.array([(*one.errors, one.spread) for one in bounded]).reshape(-1, 3)
     estimated = np.array([bool(one.pf) and not shared for one in bounded], dtype=bool)
     below, above, spread = np.linalg.norm(errors[estimated], axis=0) + errors[~estimated].sum(axis=0)
