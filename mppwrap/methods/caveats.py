@@ -14,6 +14,7 @@ from ..problem.families import FAMILIES
 from ..problem.inputs import Inputs
 from ..problem.marginal import FARTHEST, Marginal
 from ..problem.problem import Problem
+from ..problem.rounding import coarse_fields
 from ..problem.variable import Variable
 from .result import Notice, Result
 
@@ -53,6 +54,7 @@ def input_notices(problem: Problem, result: Result, method: str = "") -> list[No
         field = inputs.arrays.get(unused[0], unused)[0]
         why = f"No template or argument passes {', '.join(unused[:5])} to the program. Write {{{{{field}}}}} in one"
         notices.append(Notice("unused-input", f"{why}, or remove the variable."))
+    notices += [Notice("coarse-input", why) for why in coarse_fields(problem)][:5]
     if result.pf is None:
         return notices
     used = {name: variable for name, variable in problem.variables.items() if name not in problem.unused}

@@ -63,6 +63,7 @@ CODES = {
     "surprising-observation": _AS_STATED,
     "sharp-observation": _DOUBT,
     "data-incomplete": _AS_STATED,
+    "coarse-input": _MISSTATED,
     "poor-fit": _MISSTATED,
     "truncated-moments": _AS_STATED,
     "coarse-steps": _MISSTATED,

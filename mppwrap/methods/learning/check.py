@@ -57,7 +57,7 @@ def beside_limit(view: View, population: Population, count: int, rng: np.random.
 def contradicted(view: View, population: Population) -> int:
     """How many calls in the rarer event, near enough to matter, the learner has explained away as noise."""
     near = (view.failed == (population.side == 1)) & (np.abs(view.u).max(axis=1) < population.reach)
-    near &= view.learner.wide | (norms(view.u) < population.reach)
+    near &= (view.learner.wide | (norms(view.u) < population.reach)) & ~view.guessed
     return int((population.side * view.score(view.u[near]) > 2 * SURE).sum()) if near.any() else 0
 
 

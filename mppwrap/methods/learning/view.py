@@ -30,6 +30,8 @@ class View:
         self.levels, self._direct = event.roles(self._x[:20])
         self.active = _active_axes(event, sample[:3])
         self.u, self.failed = np.empty((0, self.dimension)), np.empty(0, dtype=bool)
+        #: The calls that were made at other constants. Their `failed` is only the learner's guess at the time.
+        self.guessed = np.empty(0, dtype=bool)
         #: Widens the learner's deviations where real calls have shown them to be too small.
         self.inflation = 1.0
         #: Whether the output takes few values. A smooth process is too sure of where a step lies.
@@ -39,7 +41,8 @@ class View:
     def to_call(self, u: Array) -> Array:
         return self.event.model.to_call(self.event.inputs.to_physical(u))
 
-    def place(self, u: Array, failed: Array) -> None:
+    def place(self, u: Array, failed: Array, guessed: Array | bool = False) -> None:
+        self.guessed = np.append(self.guessed, np.broadcast_to(guessed, len(u)))
         self.u, self.failed = np.vstack([self.u, u]), np.append(self.failed, failed)
         self._spreads = None
 
@@ -57,7 +60,7 @@ class View:
         kept = (same | constants).all(axis=1)
         if kept.any():
             values = np.where(same.all(axis=1)[:, None], self.learner.values, self.learner.best_guess(model.to_call(x)))
-            self.place(u[kept], fails(self.event.margin(x, values))[kept])
+            self.place(u[kept], fails(self.event.margin(x, values))[kept], ~same.all(axis=1)[kept])
 
     def mean(self, u: Array) -> Array:
         """The predicted margin. Each mode is measured in its own spread, so none weighs more for its unit."""
