@@ -3,13 +3,15 @@
 from dataclasses import replace
 
 import pytest
+from matplotlib.figure import Figure
 
 from mppwrap.cli import main
 from mppwrap.methods.result import Notice
 from mppwrap.questions.drivers import Driver, Drivers
-from mppwrap.questions.optimum.answer import Design, Optimum
+from mppwrap.questions.optimum.answer import Design, Optimum, Region
 from mppwrap.questions.solution import Solution
 from mppwrap.report import terminal
+from mppwrap.report.plots.optimum import region
 from mppwrap.report.sections.verdict import opening
 
 STUDY = """
@@ -85,3 +87,12 @@ def test_the_help_shows_what_the_flags_of_optimize_take(capsys):
         main(["optimize", "--help"])
     text = capsys.readouterr().out
     assert "--minimize FORMULA" in text and "--scope system|each-mode" in text
+
+
+def test_the_map_names_every_mode_and_says_when_nothing_is_feasible():
+    grid = Region((0.0, 1.0), (0.0, 1.0), ((0, 1), (1, 2)), {"_a": ((-1, 1), (-1, 1)), "b": ((1, -2), (1, -2))}, {})
+    values = {"x": 1.0, "y": 1.0}
+    (figure,) = region(replace(OPTIMUM, status="failed", values=values, start=Design(values, 2), region=grid), "map")
+    figure.draw(axes := Figure(layout="constrained").subplots())
+    assert {"_a", "b"} <= {name.strip() for name in axes.get_legend_handles_labels()[1]}
+    assert "None was found" in figure.caption

@@ -19,9 +19,16 @@ _MOST_BARS = 24
 def region(answer: Optimum, name: str) -> Iterator[Figure]:
     if answer.region:
         caption = "The designs that are reliable enough and meet the requirements, with lines of equal cost in grey."
+        if answer.status == "failed":
+            caption += " None was found, so the star marks the most reliable."
         if answer.spend == "few":
             caption += " The map is drawn from the learner, and is only a guide away from the design."
         yield Figure(name, caption, functools.partial(_draw_region, answer), height=4.4)
+
+
+def _entry(name: str) -> str:
+    """A legend leaves out a label that starts with an underscore."""
+    return " " * name.startswith("_") + label(name, most=18)
 
 
 def _draw_region(answer: Optimum, axes: Any) -> None:
@@ -53,16 +60,12 @@ def _draw_region(answer: Optimum, axes: Any) -> None:
         colour = SERIES[min(index, len(SERIES) - 1)]
         axes.contour(first, second, np.ma.masked_invalid(layer), levels=[0], colors=colour)
         if index < len(SERIES) - 1:
-            axes.plot(
-                [], [], color=colour, label=f"β = {answer.target_beta:.3g}" if name == SYSTEM else label(name, most=18)
-            )
+            axes.plot([], [], color=colour, label=f"β = {answer.target_beta:.3g}" if name == SYSTEM else _entry(name))
     crossed = [(text, layer) for text, layer in requirements.items() if (layer < 0).any() and (layer > 0).any()]
     for text, layer in crossed:
         axes.contour(first, second, np.ma.masked_invalid(layer), levels=[0], colors=INK, linewidths=1, linestyles="--")
         if text == crossed[0][0]:
-            axes.plot(
-                [], [], "--", color=INK, linewidth=1, label=label(text, most=18) if len(crossed) == 1 else "require"
-            )
+            axes.plot([], [], "--", color=INK, linewidth=1, label=_entry(text) if len(crossed) == 1 else "require")
     start = [answer.start.values[name] for name in names]
     marks = {"markeredgecolor": INK, "clip_on": False, "zorder": 5}
     if first[0] <= start[0] <= first[-1] and second[0] <= start[1] <= second[-1]:
