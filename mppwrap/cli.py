@@ -62,7 +62,7 @@ def _key_options(parser: argparse.ArgumentParser, keys: dict[str, tuple[str, str
     for key, (kind, summary) in keys.items():
         if kind:
             add = (targets if key in ("beta", "pf") else parser).add_argument
-            form = kinds[kind] | {"metavar": _METAVARS.get(key, kinds[kind]["metavar"])}
+            form: dict[str, Any] = kinds[kind] | {"metavar": _METAVARS.get(key, kinds[kind]["metavar"])}
             add(f"--{prefix}{key.replace('_', '-')}", dest=f"key_{key}", help=summary, **form)
 
 
