@@ -17,6 +17,7 @@ from ..files import decode, read_bytes
 from .base import NO_ARRAYS, Array, Arrays, Batch, Model, Outcome
 from .process import STDERR, STDOUT, abort_programs, run_program
 from .readout import Readout, Unreadable
+from .scripts import named_code
 from .source import is_script, local_imports
 from .template import Template
 from .watch import Watch, digest_files
@@ -139,10 +140,18 @@ class Command(Model):
             words.append(word)
         return words
 
-    def _sources(self) -> list[Path]:
+    def _scripts(self) -> list[Path]:
         python = any(Path(word).name.lower().startswith(("python", "pypy")) for word in self.words)
-        scripts = [path for path in (*self.depends, *self._mentioned) if is_script(path, python)]
-        return [*self.depends, *(file for path in scripts for file in local_imports(path))]
+        return [path for path in (*self.depends, *self._mentioned) if path.suffix == ".sh" or is_script(path, python)]
+
+    def _sources(self) -> list[Path]:
+        return [*self.depends, *(file for path in self._scripts() for file in local_imports(path))]
+
+    def _keyed_files(self) -> list[Path]:
+        """The sources, and the files that are only named. Those may be written by the program, so are not watched."""
+        files = [*self._sources(), *self._mentioned]
+        named = named_code(path for path in self._scripts() if path.is_relative_to(self._folder))
+        return [*files, *sorted(named - {path.resolve() for path in files})]
 
     def started(self) -> None:
         self.templates = {name: Template.load(path) for name, path in self._template_paths.items()}
@@ -171,7 +180,7 @@ class Command(Model):
     def identity(self) -> str:
         templates = {name: template.text for name, template in self.templates.items()}
         readout = self.readout if len(self.readouts) == 1 else None  # Several are told apart by their labels.
-        return repr((self.words, templates, readout, digest_files([*self._sources(), *self._mentioned])))
+        return repr((self.words, templates, readout, digest_files(self._keyed_files())))
 
     def describe(self) -> str:
         return f"Command: {shlex.join([Path(self.words[0]).name, *self.words[1:]])}"

@@ -87,16 +87,20 @@ def _late_imports(function: types.FunctionType) -> dict[str, Any]:
     """The user's modules that a function imports in its own body."""
     found = {}
     for part in _nested(function.__code__):
-        steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
-        for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
-            if step.opname != "IMPORT_NAME":
+        steps = [step for step in dis.get_instructions(part) if step.opname not in ("EXTENDED_ARG", "PUSH_NULL")]
+        for first, second, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME":
+                level, members, name = first.argval, second.argval, step.argval
+            elif first.argval in ("import_module", "__import__") and second.opname == "LOAD_CONST":
+                level, members, name = 0, None, second.argval
+            else:
                 continue
             with contextlib.suppress(Exception):  # The function meets the same error, if it gets that far.
                 package = function.__globals__.get("__package__")
-                name = importlib.util.resolve_name("." * level.argval + step.argval, package)
+                name = importlib.util.resolve_name("." * level + name, package)
                 top = importlib.util.find_spec(name.partition(".")[0])
                 if top and top.origin != "frozen" and not is_installed(top.name, top.origin):
-                    found[name] = __import__(name, fromlist=members.argval or ["__name__"])
+                    found[name] = __import__(name, fromlist=members or ["__name__"])
     return found
 
 

@@ -73,8 +73,8 @@ def is_script(path: Path, run_by_python: bool) -> bool:
     return path.suffix == ".py" or (small and (run_by_python or first.startswith(b"#!")))
 
 
-def local_imports(script: Path) -> list[Path]:
-    """The files beside a script that it imports, directly or through each other."""
+def local_imports(script: Path, folder: Path | None = None) -> list[Path]:
+    """The files beside a script, or in `folder`, that it imports, directly or through each other."""
     found: set[Path] = set()
     script = script.resolve()  # Python looks beside the file that a link leads to.
     queue = [script]
@@ -87,7 +87,7 @@ def local_imports(script: Path) -> list[Path]:
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
             if isinstance(node, ast.ImportFrom) and node.module:
                 names = [node.module]
-            for top in (script.parent / name.split(".")[0] for name in names):
+            for top in ((folder or script.parent) / name.split(".")[0] for name in names):
                 beside = (top.with_suffix(".py"), *files_under(top))
                 files = {file for file in beside if file.suffix == ".py" and file.is_file()}
                 queue.extend(files - found)

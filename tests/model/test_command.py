@@ -186,3 +186,9 @@ def test_a_null_character_in_a_command_is_refused():
 def test_a_format_that_rounds_the_spread_away_is_noticed(fields, variable, texts):
     found = list(coarse_fields(mw.Problem(mw.Command(["echo", fields]), {"C": variable}, below=0)))
     assert [f"only {texts} different" in text for text in found] == ([True] if texts else [])
+
+
+def test_a_result_warns_of_a_format_that_hides_a_variable():
+    command = mw.Command(["awk", "BEGIN { print {{R}} - 1e9 * {{C:.6f}} }"])
+    problem = mw.Problem(command, {"R": RS["R"], "C": mw.normal(mean=2e-9, std=8e-10)}, below=3)
+    assert "coarse-input" in [notice.code for notice in mw.fosm(problem, cache=False).warnings]
