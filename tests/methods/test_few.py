@@ -184,6 +184,13 @@ def test_many_inputs_with_a_second_mode_take_a_few_calls_for_each():
     assert result.calls == len(model.points) <= 20 * 50
 
 
+@pytest.mark.parametrize("seed", [2, 3])
+def test_many_inputs_with_a_kink_at_the_centre_are_not_taken_for_safe(seed):
+    result = few(normals(lambda u: 4 - np.abs(u.sum(axis=1)) / 30**0.5, 30), seed=seed)
+    assert result.status == "ok"
+    assert result.pf == pytest.approx(2 * norm.sf(4), rel=0.15)
+
+
 def test_scenarios_that_each_matter_little_still_add_up():
     shifts, chances = [0, *np.linspace(0.9, 1.2, 6)], [0.994] + [0.001] * 6
     variables = {"x": mw.normal(mean=0, std=1), "k": mw.distribution(values=shifts, probabilities=chances)}

@@ -119,7 +119,7 @@ def narrate(lesson: Lesson, ending: Ending) -> Iterator[str]:
     if learner.charts and spent["chart"]:
         count = max(learner.features(learner.z[:1], column)[0].shape[1] for column in learner.charts)
         yield f"{spent['chart']:,} calls moved one input at a time, and showed {count} direction(s) to learn along."
-    if more := spent["learn"] + spent["dip"]:
+    if more := spent["learn"] + spent["dip"] + spent["widen"]:
         yield f"{more:,} calls were added where it was unsure."
     if ending.population and ledger.explored[1]:
         found = f"; {wrong} of them surprised the learner" if (wrong := ledger.wrong["explore"]) else ""

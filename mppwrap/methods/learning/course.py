@@ -18,8 +18,12 @@ from .view import SURE
 #: The sampling error on the learner is this share of the target CoV.
 _MEASURE = 0.2
 _FEWEST_CORRECTING = 32
+#: Why learning was given up, with few inputs and with many.
+_UNSURE = ("The learner stayed unsure, so the output may jump.", "No few directions describe the output well enough.")
 #: A correction whose mistakes show that it would take this many times the usual limit is left to sampling.
 _OVERRUN = 1.5
+#: So is one that changes the estimate by more than this share.
+_MOST_CHANGE = 0.2
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,7 @@ def pursue(lesson: Lesson, rng: np.random.Generator, may_give_up: bool) -> Endin
         elif step.purpose == "give up":
             if not may_give_up:
                 return _ended("unfinished", lesson, sampler.measure(_MEASURE * settings.target_cov))
-            return _given_up(lesson, population, why or "The learner stayed unsure, so the output may jump.", rng)
+            return _given_up(lesson, population, why or _UNSURE[lesson.learner.wide], rng)
         else:
             record(lesson, bounds(population), population)
             _take(lesson, step, population)
@@ -172,13 +176,15 @@ def _given_up(lesson: Lesson, population: Population, why: str, rng: np.random.G
 
 def _correct(lesson: Lesson, population: Population, rng: np.random.Generator) -> Ending:
     """Real calls at random points measure how much of the event the learner has wrong. It is not refitted meanwhile."""
-    misled = bool(lesson.ledger.strikes["explore"] or lesson.ledger.rounds["map"])
+    misled = steps.misled(lesson)
     correction, target = Correction.of(lesson.view, population, misled), lesson.settings.target_cov
     terms, size, mass = np.empty(0), float(_FEWEST_CORRECTING), bounds(population)
     while True:
         purpose = "stop" if not steps.room(lesson) else "done" if not size else "correct"
         if size and len(terms) + 2 * size > _OVERRUN * steps.MOST_CORRECTING * max(1, (0.05 / target) ** 2):
             purpose = "give up"
+        if not size and abs(mass[0] - population.mass()) > _MOST_CHANGE * max(mass[0], population.least):
+            purpose = "give up"  # A learner this wrong may also be wrong where no call can fall.
         points = correction.draw(steps.whole_batches(lesson, size if purpose == "correct" else 0), rng)
         step = lesson.journal.settle(Step(purpose, points))
         if step.purpose != "correct":

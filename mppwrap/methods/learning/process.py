@@ -28,6 +28,7 @@ class Process:
         self._ones = solve_triangular(self._factor, np.ones(len(y)), lower=True)
         whitened = solve_triangular(self._factor, tuning.warp(y), lower=True)
         self._mean = whitened @ self._ones / (self._ones @ self._ones)
+        self._spread = max(float(tuning.warp(y).std()), 1e-300)
         residual = whitened - self._mean * self._ones
         self._weights = solve_triangular(self._factor, residual, lower=True, trans="T")
         self._amplitude = max(math.sqrt(residual @ residual / max(len(y) - 1, 1)), 1e-9)
@@ -76,8 +77,8 @@ class Process:
         return np.asarray(directions[:count].T * singular[:count] / max(singular[0], 1e-300))
 
     def left_out(self) -> Array:
-        """How far each call lies above what the others predict for it."""
-        return np.asarray(self._weights / lapack.dpotri(self._factor, lower=True)[0].diagonal())
+        """How far each call lies above what the others predict for it, in standard deviations of all the calls."""
+        return np.asarray(self._weights / lapack.dpotri(self._factor, lower=True)[0].diagonal() / self._spread)
 
     def _explained(self, cross: Array) -> tuple[Array, Array]:
         known = blas.dtrsm(1.0, self._factor, cross.T, lower=True)

@@ -38,6 +38,11 @@ _WORTH_CORRECTING, MOST_CORRECTING = 0.7, 1500
 #: Learning ends after this many rounds of exploring, or of confirming, in which it was confidently wrong.
 _MOST_STRIKES = {"explore": 4, "confirm": 2}
 _MOST_CHARTS = _MOST_TRACES = 4
+#: Another chart is due if this share of an output's spread is unexplained, or the second where no failure is in sight.
+_EXPLAINED, _EXPLAINED_WELL = 0.4, 0.02
+_WORST = 6
+#: While none is in sight, rounds of calls with these spreads show more of the output's shape.
+_WIDER = (1.6, 2.2)
 #: The calls in a round of sampling a new region, and the most rounds before learning is given up.
 _MAPPING, _MOST_MAPS = 8, 8
 #: Kept from the budget when the model has a region without outputs, to find out how near that region comes.
@@ -119,6 +124,14 @@ def effort(lesson: Lesson) -> int:
     )
 
 
+def misled(lesson: Lesson) -> bool:
+    """Whether a region has turned up that the learner had confidently wrong, near enough to matter."""
+    ledger = lesson.ledger
+    if lesson.learner.wide:
+        return bool(ledger.strikes["explore"])
+    return ledger.rounds["map"] > 1 or bool(ledger.rounds["map"] and ledger.wrong["probe"])
+
+
 def _patience(lesson: Lesson) -> int:
     if lesson.learner.wide:
         return _PATIENCE_WIDE * (1 + lesson.ledger.charts)
@@ -146,8 +159,8 @@ def next_step(lesson: Lesson, population: Population, rng: np.random.Generator) 
     ledger, view, wide = lesson.ledger, lesson.view, lesson.learner.wide
     if not room(lesson):
         return Step("stop")
-    if wide and ledger.puzzle is not None and ledger.charts < _MOST_CHARTS:
-        return Step("chart", ledger.puzzle[None])
+    if wide and (step := _charting(lesson, population, rng)):
+        return step
     if step := _tracing(lesson, population, rng):
         return step
     patience = _patience(lesson)
@@ -167,10 +180,26 @@ def next_step(lesson: Lesson, population: Population, rng: np.random.Generator) 
             return Step("chart", _least_explained(lesson)[None])
         exhausted = is_precise or learned >= (patience + _PATIENCE_WIDE if wide else _MOST_LEARNING)
         if cost < min(_WORTH_CORRECTING * ledger.spent.total(), room(lesson)) or exhausted:
-            sound = cost < MOST_CORRECTING and not contradicted(view, population)
+            sound = cost < MOST_CORRECTING and not contradicted(view, population) and not (wide and misled(lesson))
             if sound or exhausted:
                 return Step("correct" if sound else "give up")
     return learning(lesson, population, rng)
+
+
+def _charting(lesson: Lesson, population: Population, rng: np.random.Generator) -> Step | None:
+    """With many inputs, the charts must explain the output before the learner's doubt means anything."""
+    ledger = lesson.ledger
+    unexplained = _unexplained(lesson)
+    lost = unexplained.max() > _EXPLAINED_WELL and not population.mass()
+    if ledger.charts < _MOST_CHARTS:
+        if ledger.puzzle is not None:
+            return Step("chart", ledger.puzzle[None])
+        if lost or math.sqrt(np.mean(unexplained**2)) > _EXPLAINED:
+            return Step("chart", _least_explained(lesson)[None])
+    if lost and ledger.rounds["widen"] < len(_WIDER):
+        size = whole_batches(lesson, _PATIENCE_WIDE)
+        return Step("widen", _WIDER[ledger.rounds["widen"]] * first_design(lesson.view, size, rng))
+    return Step("give up") if lost else None
 
 
 def _tracing(lesson: Lesson, population: Population, rng: np.random.Generator) -> Step | None:
@@ -209,7 +238,18 @@ def _confirming(lesson: Lesson, population: Population, rng: np.random.Generator
     return Step("confirm" if len(u) >= size else "confirm in part", u)
 
 
-def _least_explained(lesson: Lesson) -> Array:
+def _unexplained(lesson: Lesson) -> Array:
+    """For each usable call, how far it lies from what the others predict, over the spread of its output."""
     learner = lesson.learner
     misses = [np.abs(output.process.left_out()) for output in learner.outputs.values() if output.process]
-    return np.asarray(learner.z[learner.usable][np.max(misses, axis=0).argmax()])
+    return np.asarray(np.max([np.zeros(learner.usable.sum()), *misses], axis=0))
+
+
+def _least_explained(lesson: Lesson) -> Array:
+    """Of the calls that are explained worst, one that is far from the typical output, and so from any kink."""
+    learner = lesson.learner
+    worst = np.argsort(-_unexplained(lesson), kind="stable")[:_WORST]
+    values = learner.values[learner.usable][:, list(learner.outputs)]
+    extremes = (np.abs(values - np.median(values, axis=0)) / (values.std(axis=0) + 1e-300)).max(axis=1)
+    ranked = worst[np.argsort(-extremes[worst], kind="stable")]
+    return np.asarray(learner.z[learner.usable][ranked[lesson.ledger.charts % len(ranked)]])
