@@ -5,6 +5,7 @@ When that adds nothing it confirms the answer by `auto`, which also looks for ot
 call the model returns a result that holds its calls.
 """
 
+import hashlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -18,7 +19,7 @@ from ..runtime import quiet
 from .learning import course, steps
 from .learning.design import first_design
 from .learning.free import learned_model
-from .learning.journal import Step
+from .learning.journal import Journal, Step
 from .learning.lesson import open_lesson, solver_key
 from .learning.population import Sampler
 from .lifetime.course import over_life
@@ -95,6 +96,17 @@ def sharpen(problem: Problem, settings: Settings, batches: int = 1) -> Result:
             return Result(status=status, pf=pf, interval=(low, high), hits=population.hits(population.mass()))
 
     return _with_calls(over_life(problem), settings, work)
+
+
+def as_before(problem: Problem, settings: Settings, value: float, asked: str) -> float:
+    """A value that was found on the stand-in, as the first run that `asked` this after the same history found it.
+
+    Another processor finds it a little different, and would then repeat every call made at it.
+    """
+    memory = settings.memory
+    memory.history = hashlib.sha256(repr((memory.history, asked, settings.seed)).encode()).hexdigest()[:32]
+    with Evaluator(problem.bound_model(), settings.resources, "learning") as evaluator:
+        return float(Journal(evaluator, memory.history).settle(Step("value", np.array([[value]]))).points[0, 0])
 
 
 def stand_in(problem: Problem, settings: Settings) -> tuple[Problem, Settings]:

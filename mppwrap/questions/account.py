@@ -65,6 +65,10 @@ class Account:
             raise BudgetExhausted(self._spent()) from None
         return rough.calls == rough.earlier_calls
 
+    def as_before(self, problem: Problem, value: float, asked: str) -> float:
+        """A value from the learner, made the same on every processor. `asked` must say all that it depends on."""
+        return learned.as_before(problem, self._settings, value, asked) if self.learns(problem) else value
+
     def for_free(self, problem: Problem) -> tuple[Problem, "Account"]:
         """The problem on what has been learned, and an account whose calls are not the user's."""
         stand_in, settings = learned.stand_in(problem, self._settings)

@@ -54,9 +54,12 @@ def find_threshold(problem: Problem, beta: float, settings: Settings) -> Solutio
     def problem_at(threshold: float) -> Problem:
         return problem.changed(limits=[Limit.of(kind, threshold)])
 
+    def to_search() -> tuple[Problem, Account]:
+        return account.for_free(problem) if account.learns(problem) else (problem, account)
+
     def threshold_for(aim: float) -> float:
         def solve() -> float:
-            return _first_order(*(account.for_free(problem) if account.learns(problem) else (problem, account)), aim)
+            return account.as_before(problem, _first_order(*to_search(), aim), f"threshold for {aim:.6g}")
 
         if account.learns(problem):
             account.sharpen(problem, batches=0)
@@ -72,7 +75,7 @@ def find_threshold(problem: Problem, beta: float, settings: Settings) -> Solutio
 
     def by_sampling(aim: float, start: float) -> float:
         """The unknown is the threshold's distance from the median output, over that of `start`."""
-        median = _median(*(account.for_free(problem) if account.learns(problem) else (problem, account)))
+        median = account.as_before(problem, _median(*to_search()), "median")
         span = start - median or abs(median) or 1.0
         betas = Betas(lambda ratio: problem_at(median + ratio * span), "the relative threshold", account, None, True)
         return median + span * betas.solve(aim, 1.0)

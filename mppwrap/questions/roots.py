@@ -46,7 +46,8 @@ class Betas:
             nonlocal start
             if self.account.learns(self.problem_at(start)):
                 self.known.clear()
-            start = _root(self, aim, start)
+            asked = f"{self.parameter} for {aim:.6g} from {start:.6g} in {self.between}, {self._sampling}"
+            start = self.account.as_before(self.problem_at(start), _root(self, aim, start), asked)
             return start
 
         return settled(once, self.problem_at, self.account)

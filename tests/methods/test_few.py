@@ -10,6 +10,7 @@ from scipy.stats import norm
 from standard import Counter, codes
 
 import mppwrap as mw
+from mppwrap.methods.learning.process import Process
 
 F, A = mw.lognormal(mean=100, cov=0.15), mw.lognormal(mean=2, cov=0.05)
 R = mw.lognormal(mean=90, cov=0.08)
@@ -122,6 +123,18 @@ def test_a_constant_that_design_varies_becomes_an_input_of_the_learner(bar):
     assert -0.02 <= bar_beta(width=answer.value) - 4.5 <= 0.08
     assert answer.check.checks
     assert bar.runs <= 100
+
+
+def test_a_question_resumed_with_other_rounding_repeats_no_call(bar, tmp_path, monkeypatch):
+    def ask(beta):
+        return mw.design(bar.problem(), "F.mean", beta=beta, spend="few", workers=1, cache=tmp_path)
+
+    first, paid = ask(4.5), bar.runs
+    exact = Process.mean
+    monkeypatch.setattr(Process, "mean", lambda self, features: exact(self, features) * (1 + 1e-4))
+    assert ask(4.5).value == first.value
+    assert bar.runs == paid
+    assert bar_beta(load=mw.lognormal(mean=ask(4.6).value, cov=0.15)) == pytest.approx(4.63, abs=0.05)
 
 
 def test_inverse_and_sweep_use_the_learner(bar):

@@ -12,6 +12,8 @@ _LOG_FLOOR = 0.3
 _LINEAR_UP_TO = 4.0
 #: A constant that has been varied gets at least this spread, relative to its value.
 _CONSTANT_SPREAD = 0.03
+#: A quantile far in a tail can be infinite, so coordinates end here.
+_FARTHEST = 1e6
 #: Coordinates are kept until a spread changes by this factor, or a centre moves by this many spreads.
 _STRETCH, _SHIFT = 3.0, 20.0
 
@@ -60,12 +62,12 @@ class Coordinates:
 
     def plain(self, z: Array) -> Array:
         """Each input in spreads from its centre."""
-        return np.asarray((z[:, self.columns] - self.centre) / self.spread)
+        return np.asarray(((z[:, self.columns] - self.centre) / self.spread).clip(-_FARTHEST, _FARTHEST))
 
     def __call__(self, z: Array) -> tuple[Array, Array]:
         """The logarithmic and the plain coordinates. They agree at the centre in value and slope."""
         offset = self.centre - self.origin
         bent = np.arcsinh((z[:, self.columns] - self.origin) / self.floor) - np.arcsinh(offset / self.floor)
         bent *= np.hypot(offset, self.floor) / self.spread
-        plain = self.plain(z).clip(-1e6, 1e6)
+        bent, plain = bent.clip(-_FARTHEST, _FARTHEST), self.plain(z)
         return (bent, plain) if self.basis is None else (bent @ self.basis, plain @ self.basis)

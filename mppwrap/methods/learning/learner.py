@@ -88,7 +88,7 @@ class Learner:
     def features(self, z: Array, column: int) -> Features:
         if not self.wide:
             return self.coordinates(z)
-        reduced = self.charts[column](self.coordinates.plain(z).clip(-1e6, 1e6))
+        reduced = self.charts[column](self.coordinates.plain(z))
         return reduced, reduced
 
     def predict(self, z: Array, column: int) -> tuple[Array, Array]:
