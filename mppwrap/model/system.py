@@ -128,4 +128,5 @@ class SystemModel(Composite):
 
     def describe(self) -> str:
         lines = [line for name, mode in self.modes.items() for line in f"{name}: {mode.describe()}".split("\n")]
-        return "\n".join([str(self.system), *dict.fromkeys(lines)])
+        # A line that several modes share, such as their solver's, stands once, after the last of them.
+        return "\n".join([str(self.system), *reversed(dict.fromkeys(reversed(lines)))])
