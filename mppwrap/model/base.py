@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
@@ -97,6 +98,10 @@ class Model(ABC):
     def combine(self, terms: Iterator[Array]) -> Array:
         """That nest of minima and maxima. It takes as many columns as it has terms."""
         return next(terms)
+
+    def named_files(self) -> dict[str, list[Path]]:
+        """Files beyond its latest `identity` that the part names, and so may read or write."""
+        return {}
 
     def started(self) -> None:  # noqa: B027
         """Note that a run begins, and take up any edits to the part's files."""

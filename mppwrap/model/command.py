@@ -15,9 +15,10 @@ import numpy as np
 from ..errors import InputError, StorageError, positive, whole
 from ..files import decode, read_bytes
 from .base import NO_ARRAYS, Array, Arrays, Batch, Model, Outcome
+from .named import Named, full_paths, locate
 from .process import STDERR, STDOUT, abort_programs, run_program
 from .readout import Readout, Unreadable
-from .scripts import named_code
+from .scripts import beginning, finds_itself, is_code, named_code, words_of
 from .source import is_script, local_imports
 from .template import Template
 from .watch import Watch, digest_files
@@ -119,6 +120,10 @@ class Command(Model):
         templates = sorted(self._template_paths.items())
         return repr((self.words, self._folder, templates, self.files, self._listed, self.failure_tag, self.workdir))
 
+    def _local_names(self) -> set[str | None]:
+        """The files in the folder of a call."""
+        return {*self.templates, *(readout.file for readout in self.readouts), *(path.name for path in self.files)}
+
     def _resolve(self, folder: Path) -> list[str]:
         """The command with the program, and the arguments that name existing files, as full paths."""
         name = self.words[0]
@@ -128,7 +133,7 @@ class Command(Model):
         if program is None:
             raise InputError(f"the program '{name}' was not found on PATH or in {folder}")
         self.depends.append(Path(program))
-        local = {*self.templates, *(readout.file for readout in self.readouts), *(path.name for path in self.files)}
+        local = self._local_names()
         words = [os.path.abspath(program)]
         for word in self.words[1:]:
             if os.path.normpath(word) not in local and os.path.isfile(folder / word):
@@ -181,6 +186,16 @@ class Command(Model):
         templates = {name: template.text for name, template in self.templates.items()}
         readout = self.readout if len(self.readouts) == 1 else None  # Several are told apart by their labels.
         return repr((self.words, templates, readout, digest_files(self._keyed_files())))
+
+    def named_files(self) -> Named:
+        """A call runs in a new folder, so a deck or an argument can reach other files only by their full paths."""
+        keyed = self._keyed_files()
+        scripts = [path for path in keyed if path.is_relative_to(self._folder) and is_code(path)]
+        texts = [*self.words[1:], *(t.text for t in self.templates.values()), *map(beginning, self.files)]
+        words = [*(path for text in texts for path in full_paths(text)), *(w for s in scripts for w in words_of(s))]
+        own = self._local_names()
+        homes = [script.parent for script in scripts if finds_itself(script)]
+        return locate((word for word in words if word not in own), homes, [*keyed, *self._template_paths.values()])
 
     def describe(self) -> str:
         return f"Command: {shlex.join([Path(self.words[0]).name, *self.words[1:]])}"

@@ -67,18 +67,18 @@ def _library_name(module: types.ModuleType) -> str:
     return f"{module.__name__} {getattr(sys.modules.get(module.__name__.split('.')[0]), '__version__', '')}"
 
 
-def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
+def nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from _nested(constant)
+            yield from nested_code(constant)
 
 
 def _names(code: types.CodeType) -> set[str]:
     """The names that code uses, with those in its strings if it can look a name up by its text."""
-    names = {name for part in _nested(code) for name in part.co_names}
+    names = {name for part in nested_code(code) for name in part.co_names}
     if names & _LOOKUPS:
-        texts = [constant for part in _nested(code) for constant in part.co_consts if isinstance(constant, str)]
+        texts = [constant for part in nested_code(code) for constant in part.co_consts if isinstance(constant, str)]
         names.update(re.findall(r"\w+", " ".join(texts)))
     return names
 
@@ -86,7 +86,7 @@ def _names(code: types.CodeType) -> set[str]:
 def _late_imports(function: types.FunctionType) -> dict[str, Any]:
     """The user's modules that a function imports in its own body."""
     found = {}
-    for part in _nested(function.__code__):
+    for part in nested_code(function.__code__):
         steps = [step for step in dis.get_instructions(part) if step.opname not in ("EXTENDED_ARG", "PUSH_NULL")]
         for first, second, step in zip(steps, steps[1:], steps[2:], strict=False):
             if step.opname == "IMPORT_NAME":
@@ -137,7 +137,7 @@ def _parts(item: Any) -> Iterator[Any]:
     elif isinstance(item, types.FunctionType):
         names = sorted(_names(item.__code__))
         yield item.__code__, item.__defaults__, item.__kwdefaults__, vars(item)
-        cells = {str(i): _content(cell) for i, cell in enumerate(item.__closure__ or ())}
+        cells = {str(i): cell_content(cell) for i, cell in enumerate(item.__closure__ or ())}
         yield from _reachable(cells, [*cells, *names])
         module = sys.modules.get(item.__globals__.get("__name__", ""))
         if module is not None and is_library(module):
@@ -165,7 +165,7 @@ def _parts(item: Any) -> Iterator[Any]:
         yield type(item), _state(item)
 
 
-def _content(cell: types.CellType) -> Any:
+def cell_content(cell: types.CellType) -> Any:
     try:
         return cell.cell_contents
     except ValueError:

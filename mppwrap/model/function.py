@@ -13,6 +13,7 @@ from ..errors import InputError, ModelError, suggest
 from ..runtime import lent
 from .base import NO_ARRAYS, Array, Arrays, Batch, Model, Outcome
 from .fingerprint import digest, unreadable
+from .named import Named, named_by
 from .returned import as_numbers, as_outputs
 from .watch import Watch, digest_files
 
@@ -162,6 +163,9 @@ class PythonModel(Model):
             self.unstable = unreadable(state)
             self._digest = _same_function.get(state, state)
         return f"{self._digest} {self.vectorized} {digest_files(self.depends)}"
+
+    def named_files(self) -> Named:
+        return named_by(self.function)
 
     def keyed(self) -> None:
         self._runs += 1

@@ -1,11 +1,13 @@
-"""The user's code that a script reaches by other means than a plain import."""
+"""The user's code and files that a script reaches by other means than a plain import."""
 
 import ast
+import contextlib
 import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from .named import full_paths
 from .source import local_imports
 
 #: Only code counts. Any other file that a script names may be one that it writes.
@@ -25,18 +27,47 @@ def named_code(scripts: Iterable[Path]) -> set[Path]:
     return found
 
 
-def _named(script: Path) -> Iterator[Path]:
+def beginning(path: Path) -> str:
+    """The first part of a text file. Of anything else, nothing."""
     try:
-        with script.open("rb") as file:
-            text = file.read(_LARGEST).decode(errors="replace")
+        with path.open("rb") as file:
+            data = file.read(_LARGEST)
     except OSError:
-        return
-    try:
-        tree = ast.parse(text)
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        tree = None
-    if tree is None or not (script.suffix == ".py" or "import" in text):
-        words = _CODE.findall(re.sub(r"(?m)(^|\s)#.*", "", text))
+        return ""
+    return "" if b"\0" in data else data.decode(errors="replace")
+
+
+def is_code(path: Path) -> bool:
+    return bool(_CODE.fullmatch(f"a{path.suffix}")) or beginning(path).startswith("#!")
+
+
+def finds_itself(script: Path) -> bool:
+    """Whether it asks where it lies, as it must to open a file beside it."""
+    return bool(re.search(r"(?i)__file__|\$\{?0|BASH_SOURCE|argv\[0\]|dirname|mfilename", beginning(script)))
+
+
+def words_of(script: Path) -> list[str]:
+    """What may be the name of a file or folder in a script."""
+    text, tree = _parsed(script)
+    if tree is not None:
+        return _strings(tree)
+    words = re.findall(r"[\w./-]+", text)
+    return [*full_paths(text), *words, *(word.partition("/")[2] for word in words)]
+
+
+def _parsed(script: Path) -> tuple[str, ast.AST | None]:
+    """The text without its comments, and the tree if it is Python."""
+    text, tree = beginning(script), None
+    if script.suffix == ".py" or "import" in text:
+        with contextlib.suppress(SyntaxError, ValueError, RecursionError, MemoryError):
+            tree = ast.parse(text)
+    return re.sub(r"(?m)(^|\s)#.*", "", text), tree
+
+
+def _named(script: Path) -> Iterator[Path]:
+    text, tree = _parsed(script)
+    if tree is None:
+        words = _CODE.findall(text)
         written = _CODE.findall(" ".join(re.findall(r">\s*((?:\$\([^)]*\)|\S)+)", text)))
     else:
         written = []

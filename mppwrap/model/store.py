@@ -11,6 +11,7 @@ import numpy as np
 
 from .base import Array, BoundModel, Model, Outcome
 from .cache import Cache, Row
+from .edition import Edition
 from .nearby import Nearby, processor
 
 _FLOAT = "<f8"
@@ -50,16 +51,19 @@ class Store:
         #: Formulas beside dearer parts are computed afresh.
         self.kept = [model.model.free or not part.free for part in model.parts]
         self._shelves = {part: self._shelf(part) for part, kept in zip(model.parts, self.kept, strict=True) if kept}
-        self._whole = self._join(list(self._shelves.values()))
-        self.key = self._whole.key
         self._nearby: dict[bytes, Nearby | None] = {}
         self._cache = Cache(folder, durable=model.model.external)
         try:
-            for part, shelf in self._shelves.items() if self._cache.has_old_calls else ():
-                self._adopt(part, shelf)
+            self._editions = {p: Edition(self._cache, shelf.key, p.named_files()) for p, shelf in self._shelves.items()}
+            for part, edition in self._editions.items():
+                self._shelves[part] = replace(self._shelves[part], key=edition.key)
+                if self._cache.has_old_calls and not edition.edited:
+                    self._adopt(part, self._shelves[part])
         except BaseException:
             self._cache.close()
             raise
+        self._whole = self._join(list(self._shelves.values()))
+        self.key = self._whole.key
         for part in self._shelves:
             part.keyed()
 
@@ -110,7 +114,8 @@ class Store:
 
     @functools.cached_property
     def _old_key(self) -> bytes | None:
-        if self._cache.has_old_calls and self.model.model not in self.model.parts:
+        edited = any(edition.edited for edition in self._editions.values())
+        if self._cache.has_old_calls and self.model.model not in self.model.parts and not edited:
             return bytes.fromhex(self.model.fingerprint())
         return None
 
@@ -151,6 +156,8 @@ class Store:
     def add(self, z: Array, found: Outcome, called: Sequence[bool], purpose: str = "") -> None:
         """Keep the outputs of the parts that were called. `found` holds those of the others too."""
         parts = [part for part, new in zip(self.model.parts, called, strict=True) if new and part in self._shelves]
+        for part in parts:
+            self._editions[part].called()
         shelves = {shelf.key: shelf for shelf in (*map(self._shelves.__getitem__, parts), self._whole)}
         self._cache.add(row for shelf in shelves.values() for row in shelf.aside(purpose).rows(z, found, processor()))
 

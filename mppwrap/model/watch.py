@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError, ModelError
 
-_BY_PRODUCTS = ("__pycache__", "calls.sqlite", "mppwrap-call-", ".git")
+BY_PRODUCTS = ("__pycache__", "calls.sqlite", "mppwrap-call-", ".git")
 
 
 def files_under(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
@@ -14,7 +14,7 @@ def files_under(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
     if (real := folder.resolve()) in above:
         return
     try:
-        entries = [entry for entry in folder.iterdir() if not entry.name.startswith(_BY_PRODUCTS)]
+        entries = [entry for entry in folder.iterdir() if not entry.name.startswith(BY_PRODUCTS)]
     except OSError:
         return
     for entry in entries:
@@ -51,16 +51,16 @@ class Watch:
     """Remembers the content of files. One is read again only when its size or time differs."""
 
     def __init__(self, paths: Iterable[Path]) -> None:
-        self._before = {file: (_stamp(file), digest_files([file])) for _, file in _files(paths)}
+        self._before = {file: (stamp(file), digest_files([file])) for _, file in _files(paths)}
 
     def check(self) -> None:
         """Raise `ModelError` if a file has changed."""
-        for file, (stamp, content) in self._before.items():
-            if _stamp(file) != stamp and (not file.is_file() or digest_files([file]) != content):
+        for file, (before, content) in self._before.items():
+            if stamp(file) != before and (not file.is_file() or digest_files([file]) != content):
                 raise ModelError(f"{file} changed during the run, which would mix two models. Run it again.")
 
 
-def _stamp(file: Path) -> tuple[int, int] | None:
+def stamp(file: Path) -> tuple[int, int] | None:
     try:
         status = file.stat()
     except OSError:
