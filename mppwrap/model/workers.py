@@ -81,6 +81,9 @@ class Pool:
         if isinstance(self._executor, ThreadPoolExecutor | ProcessPoolExecutor):
             for process in list((getattr(self._executor, "_processes", None) or {}).values()):
                 process.kill()
+            # A result that was half sent is waited for until the last writing end of its pipe is closed, which is ours.
+            if (results := getattr(self._executor, "_result_queue", None)) is not None:
+                results._writer.close()
             self._executor.shutdown(cancel_futures=True)
         else:
             self._executor.shutdown(kill_workers=True)  # type: ignore[call-arg]

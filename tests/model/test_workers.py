@@ -3,6 +3,7 @@
 import importlib
 import multiprocessing
 import os
+import subprocess
 import sys
 import threading
 import time
@@ -123,3 +124,31 @@ def test_a_dask_worker_killed_mid_run_leaves_the_result_unchanged(tmp_path):
     serial = mw.mcs(mw.Problem("x", X, below=0), samples=100)
     assert (tmp_path / "killed").exists()
     assert (result.pf, result.calls) == (serial.pf, serial.calls)
+
+
+HALF_SENT = """
+import multiprocessing.connection, os, pathlib, time
+from mppwrap.model.workers import Pool
+
+def job(_):
+    def half(self, data):
+        os.write(self.fileno(), bytes(data)[: len(data) // 2])
+        pathlib.Path("sent").touch()
+        time.sleep(600)
+
+    multiprocessing.connection.Connection._send = half
+    return bytes(1000)
+
+pool = Pool(job, 2, None, threads=False, plain=True)
+pool.submit(0)
+while not os.path.exists("sent"):
+    time.sleep(0.01)
+pool.close()
+print("closed")
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
+def test_workers_can_be_ended_in_the_middle_of_sending_a_result(tmp_path):
+    done = subprocess.run([sys.executable, "-c", HALF_SENT], cwd=tmp_path, capture_output=True, text=True, timeout=40)
+    assert (done.stdout, done.stderr) == ("closed\n", "")
