@@ -82,13 +82,18 @@ class Correction:
     expected: float
 
     @classmethod
-    def of(cls, view: View, population: Population, misled: bool) -> "Correction":
-        """A learner that has been `misled` by a hidden region is expected to be wrong now and then where it is sure."""
+    def of(cls, view: View, population: Population, misled: bool) -> "Correction | None":
+        """None if the learner sees neither the event nor any doubt, so that a call has nowhere to fall.
+
+        A learner that has been `misled` by a hidden region is expected to be wrong now and then where it is sure.
+        """
         doubt = ndtr(-np.abs(population.score) / _CAUTION)
         shares = _shares(view, population)
         anywhere = _ANYWHERE * (shares < _OUTERMOST) / np.maximum(shares / _LAYER, 1) ** 1.5
         rate = np.sqrt(doubt * (1 - doubt)) + anywhere
         masses = population.weights / population.size
+        if not masses @ rate:
+            return None
         wrong = ndtr(-np.abs(population.score)) + misled * _BLIND * anywhere / _ANYWHERE
         expected = (masses @ rate) * (masses @ (wrong / np.maximum(rate, 1e-300)))
         return cls(population, masses * rate / (masses @ rate), float(expected))

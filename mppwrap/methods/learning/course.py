@@ -127,7 +127,8 @@ def _note_strays(lesson: Lesson, u: Array, seen: Seen, missed: Array) -> None:
 def _end(lesson: Lesson, purpose: str, population: Population, rng: np.random.Generator) -> Ending | None:
     """With a large population, decide whether the answer is ready. If not, the steps go on from that population."""
     if purpose == "correct":
-        return _correct(lesson, population, rng)
+        correction = Correction.of(lesson.view, population, steps.misled(lesson))
+        return _correct(lesson, correction, rng) if correction else _ended("unfinished", lesson, population)
     ledger = lesson.ledger
     explored = ledger.explored[1] >= steps.effort(lesson) and ledger.probes is None and ledger.region is None
     verdict = "confirmed" if steps.stands(lesson, population) and explored else "unfinished"
@@ -174,10 +175,9 @@ def _given_up(lesson: Lesson, population: Population, why: str, rng: np.random.G
     return Ending("given up", population, bounds(population), why, known)
 
 
-def _correct(lesson: Lesson, population: Population, rng: np.random.Generator) -> Ending:
+def _correct(lesson: Lesson, correction: Correction, rng: np.random.Generator) -> Ending:
     """Real calls at random points measure how much of the event the learner has wrong. It is not refitted meanwhile."""
-    misled = steps.misled(lesson)
-    correction, target = Correction.of(lesson.view, population, misled), lesson.settings.target_cov
+    population, target = correction.population, lesson.settings.target_cov
     terms, size, mass = np.empty(0), float(_FEWEST_CORRECTING), bounds(population)
     while True:
         purpose = "stop" if not steps.room(lesson) else "done" if not size else "correct"
