@@ -1,17 +1,17 @@
 """Deferring Ctrl-C. For the length of every call, OpenTURNS installs a handler for it that can end the process."""
 
 import ctypes
+import functools
+import re
 import signal
-import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 #: The name of threads that wait, holding no lock, whenever the model is called.
 PARKED = "mppwrap-parked"
-_get_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
-_set_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(("PyOS_setsig", ctypes.pythonapi))
 
 
 @contextmanager
@@ -58,64 +58,36 @@ def shielded() -> Iterator[None]:
                 signal.raise_signal(signal.SIGINT)
 
 
-class Relay(threading.Thread):
-    """A thread that runs only while its owner waits in `resume`, which belongs inside `shielded`.
+def disarm_openturns(disarmed: bool) -> None:
+    """Keep OpenTURNS from installing its handler, or let it again.
 
-    Linux gives a signal to the main thread if that waits for it, and then runs no handler. So OpenTURNS' handler
-    is never run, whatever other threads there are.
+    The handler throws a C++ exception in whichever thread gets the signal, and no mask covers a thread that was
+    started before we were imported. OpenTURNS has no switch for it. So its modules' links to C's `signal` are
+    pointed at `PyOS_getsig`, which likewise returns the present handler, but sets none.
     """
+    for link in _links_to_signal():
+        link.value = _address(ctypes.pythonapi.PyOS_getsig if disarmed else _libc().signal).value
 
-    def __init__(self, work: Callable[[], Any]) -> None:
-        super().__init__(name=PARKED, daemon=True)
-        self._work = work
-        self._go, self._paused = threading.Lock(), threading.Lock()
-        self._go.acquire()
-        self._paused.acquire()
-        self._owner = threading.get_ident() if sys.platform == "linux" and _in_main() else None
-        self._handler = None
-        self.result: Any = None
-        self.error: BaseException | None = None
 
-    def run(self) -> None:
-        self._go.acquire()
-        try:
-            self.result = self._work()
-        except BaseException as error:
-            self.error = error
-        finally:
-            self._wake_owner()
+@functools.cache
+def _links_to_signal() -> list[ctypes.c_void_p]:
+    """They lie in the writable data of the Linux wheels' modules. Other builds give none."""
+    try:
+        target, maps = bytes(_address(_libc().signal)), Path("/proc/self/maps").read_text(errors="replace")
+    except OSError:
+        return []
+    links = []
+    for span in re.findall(r"^(\w+)-(\w+) rw-p .*/openturns/_\w+\.[\w.-]*so$", maps, re.MULTILINE):
+        start, end = (int(address, 16) for address in span)
+        places = [found.start() for found in re.finditer(re.escape(target), ctypes.string_at(start, end - start))]
+        links += [ctypes.c_void_p.from_address(start + place) for place in places if not place % len(target)]
+    return links
 
-    def _wake_owner(self) -> None:
-        if self._owner is not None:
-            _set_handler(signal.SIGINT, self._handler)
-        self._paused.release()
-        if self._owner is not None:
-            signal.pthread_kill(self._owner, signal.SIGURG)
 
-    def pause(self) -> None:
-        """Called by the work: hand over to the owner until it resumes this thread."""
-        self._wake_owner()
-        self._go.acquire()
+@functools.cache
+def _libc() -> ctypes.CDLL:
+    return ctypes.CDLL("libc.so.6")
 
-    def resume(self) -> None:
-        """Let the work run until it pauses or ends."""
-        if self.ident is None:
-            self.start()
-        if self._owner is None:
-            self._go.release()
-            self._paused.acquire()
-            return
-        self._handler = _get_handler(signal.SIGINT)
-        awaited = (signal.SIGINT, signal.SIGURG)
-        before, interrupted = signal.pthread_sigmask(signal.SIG_BLOCK, awaited), False
-        try:
-            self._go.release()
-            while True:
-                if signal.sigwait(awaited) == signal.SIGINT:
-                    interrupted = True
-                elif self._paused.acquire(blocking=False):
-                    break
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
-        if interrupted:
-            signal.pthread_kill(self._owner, signal.SIGINT)
+
+def _address(function: Any) -> ctypes.c_void_p:
+    return ctypes.cast(function, ctypes.c_void_p)

@@ -2,16 +2,15 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 import openturns as ot
 
-from .interrupts import Relay, restore_interrupts, shielded
+from .interrupts import disarm_openturns, restore_interrupts, shielded
 
 __all__ = [
-    "aside",
     "depth",
     "lent",
     "nested",
@@ -22,7 +21,6 @@ __all__ = [
     "seeded",
     "shielded",
 ]
-T = TypeVar("T")
 
 
 class _Log:
@@ -59,11 +57,15 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Silence the OpenTURNS log, which bypasses `sys.stderr`. The last of overlapping analyses restores it."""
+    """Turn off OpenTURNS' log, which bypasses `sys.stderr`, and its Ctrl-C handler.
+
+    The last of overlapping analyses restores them.
+    """
     try:
         with shielded(), _Log.lock:
             _Log.analyses += 1
             if _Log.analyses == 1:
+                disarm_openturns(True)
                 _Log.flags = ot.Log.Flags()
             ot.Log.Show(ot.Log.NONE)
         yield
@@ -72,6 +74,7 @@ def quiet() -> Iterator[None]:
             _Log.analyses -= 1
             if not _Log.analyses:
                 ot.Log.Show(_Log.flags)
+                disarm_openturns(False)
 
 
 def _take_turn() -> None:
@@ -147,20 +150,6 @@ def one_at_a_time(what: str) -> Iterator[None]:
         with lent():  # The thread ahead needs the generator to finish.
             stack.enter_context(queue)
         yield
-
-
-def aside(work: Callable[[], T]) -> T:
-    """The result of OpenTURNS code that takes a while. Ctrl-C waits for it, where it would end the process."""
-    if threading.current_thread() is not threading.main_thread():
-        return work()
-    with shielded():
-        relay = Relay(work)
-        relay.resume()
-        relay.join()
-    if relay.error:
-        raise relay.error
-    result: T = relay.result
-    return result
 
 
 def reason(error: Exception) -> str:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..interrupts import Relay, shielded
+from ..interrupts import PARKED, shielded
 from ..model.base import Array
 
 T = TypeVar("T")
@@ -21,16 +21,34 @@ class _Abandoned(Exception):
     """Unwinds a task whose calls will not be answered."""
 
 
-class Task(Relay):
+class Task(threading.Thread):
+    """A thread that runs only while its owner waits in `advance`, which belongs inside `shielded`."""
+
     def __init__(self, work: Callable[[], Any]) -> None:
-        super().__init__(work)
+        super().__init__(name=PARKED, daemon=True)
+        self._work = work
+        self._go, self._paused = threading.Lock(), threading.Lock()
+        self._go.acquire()
+        self._paused.acquire()
         self._answer: Array | None = None
         self.request: Array | None = None
+        self.result: Any = None
+        self.error: BaseException | None = None
+
+    def run(self) -> None:
+        self._go.acquire()
+        try:
+            self.result = self._work()
+        except BaseException as error:
+            self.error = error
+        finally:
+            self._paused.release()
 
     def ask(self, u: Array) -> Array:
         """Called by the task: wait for the values at these points."""
         self.request = u
-        self.pause()
+        self._paused.release()
+        self._go.acquire()
         if self._answer is None:
             raise _Abandoned
         return self._answer
@@ -38,7 +56,10 @@ class Task(Relay):
     def advance(self, answer: Array | None) -> None:
         """Let the task run until it asks again or ends."""
         self._answer, self.request = answer, None
-        self.resume()
+        if self.ident is None:
+            self.start()
+        self._go.release()
+        self._paused.acquire()
 
 
 def current_task() -> Task | None:

@@ -127,27 +127,36 @@ def test_an_openmp_model_runs_with_the_default_workers(tmp_path):
 
 
 INTERRUPTED = """
-import os, signal, threading, time
+import ctypes, os, signal, threading, time
 threading.Thread(target=time.sleep, args=(999,), daemon=True).start()  # It takes signals, as NumPy's threads do.
 import openturns as ot
-from mppwrap.runtime import aside
+import mppwrap as mw
+from mppwrap.runtime import shielded
 signal.signal(signal.SIGINT, signal.default_int_handler)
-done = []
+present = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
+pythons = present(signal.SIGINT)
+def handler_is_pythons():
+    return bool(ot.PythonFunction(1, 1, lambda x: [float(present(signal.SIGINT) == pythons)])([0.0])[0])
 def interrupt(x):
-    time.sleep(0.05)
     os.kill(os.getpid(), signal.SIGINT)
     time.sleep(0.05)
     return x
+def model(x):
+    print(handler_is_pythons())
+    with shielded():
+        print(ot.PythonFunction(1, 1, interrupt)([4.0])[0])
+print(handler_is_pythons())
 try:
-    aside(lambda: done.append(ot.PythonFunction(1, 1, interrupt)([4.0])[0]))
+    mw.METHOD(mw.Problem(model, {"x": mw.normal(mean=1, std=1)}, below=0), workers=1)
 except KeyboardInterrupt:
-    print(done)
+    print(handler_is_pythons())
 """
 
 
 @linux
-def test_ctrl_c_waits_for_openturns_though_another_thread_takes_signals(tmp_path):
-    assert script(INTERRUPTED, tmp_path) == "[4.0]"
+@pytest.mark.parametrize("method", ["mcs", "form", "analyze"])
+def test_openturns_leaves_ctrl_c_to_python_during_an_analysis_and_only_then(method, tmp_path):
+    assert script(INTERRUPTED.replace("METHOD", method), tmp_path).split() == ["False", "True", "4.0", "False"]
 
 
 def test_ctrl_c_carries_the_estimate_so_far(capsys, monkeypatch):

@@ -1,6 +1,5 @@
 """The two sources of Monte Carlo samples. Each block has its own seed, so any worker can draw any block."""
 
-import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,7 +10,7 @@ from ...errors import InputError
 from ...model.base import Array
 from ...problem.inputs import Inputs
 from ...problem.marginal import Affine, Truncated
-from ...runtime import aside, seeded
+from ...runtime import seeded, shielded
 
 #: The inputs of some samples, and their points of standard space if they were drawn there.
 Block = tuple[Array, Array | None]
@@ -26,9 +25,8 @@ class OpenTurnsSampler:
 
     def draw(self, blocks: range, rows: int) -> Iterator[Block]:
         for block in blocks:
-            with seeded(self.seed + block):
-                normals = aside(functools.partial(ot.DistFunc.rNormal, rows * self.inputs.dimension))
-            u = np.asarray(normals).reshape(rows, -1)
+            with seeded(self.seed + block), shielded():
+                u = np.asarray(ot.DistFunc.rNormal(rows * self.inputs.dimension)).reshape(rows, -1)
             yield self.inputs.to_physical(u), u
 
 
