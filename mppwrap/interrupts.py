@@ -8,10 +8,13 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 #: The name of threads that wait, holding no lock, whenever the model is called.
 PARKED = "mppwrap-parked"
+#: For each open `insistent`, whether Ctrl-C has raised in it.
+_watched: list[threading.Event] = []
 
 
 @contextmanager
@@ -56,6 +59,46 @@ def shielded() -> Iterator[None]:
             signal.signal(signal.SIGINT, handler)
             if caught:
                 signal.raise_signal(signal.SIGINT)
+
+
+@contextmanager
+def insistent() -> Iterator[None]:
+    """End with KeyboardInterrupt once Ctrl-C has raised one, even if that one is lost.
+
+    OpenTURNS' wrappers drop it or make a TypeError of it, and a finaliser or a model's bare `except` drops it too.
+    """
+    handler = signal.getsignal(signal.SIGINT) if _in_main() else None
+    if not callable(handler):
+        yield
+        return
+    raised = threading.Event()
+
+    def noting(number: int, frame: FrameType | None) -> None:
+        try:
+            handler(number, frame)
+        except KeyboardInterrupt:
+            raised.set()
+            raise
+
+    _watched.append(raised)
+    try:
+        signal.signal(signal.SIGINT, noting)
+        yield
+    except Exception:
+        if not raised.is_set():
+            raise
+    finally:
+        _watched.remove(raised)
+        if signal.getsignal(signal.SIGINT) is noting:
+            signal.signal(signal.SIGINT, handler)
+    if raised.is_set():
+        raise KeyboardInterrupt
+
+
+def raise_if_interrupted() -> None:
+    """Raise again a KeyboardInterrupt that was lost inside `insistent`."""
+    if _in_main() and any(raised.is_set() for raised in _watched):
+        raise KeyboardInterrupt
 
 
 def disarm_openturns(disarmed: bool) -> None:

@@ -23,6 +23,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError, MppwrapError
+from ..interrupts import raise_if_interrupted
 from ..runtime import depth, lent, nested, one_at_a_time
 from .base import Array, BoundModel, Outcome
 from .workers import Pool, Unsendable, all_cores, dask_threads
@@ -84,9 +85,11 @@ class Dispatcher:
 
     def run(self, z: Array, rows: Array, wanted: Sequence[bool], keep: Keep) -> None:
         """Call the wanted parts at these rows of `z`, and hand each chunk to `keep` as it finishes."""
+        raise_if_interrupted()
         _let_interrupts_end_waits()
 
         def timed(chunk: Array, found: Outcome, seconds: float) -> None:
+            raise_if_interrupted()  # What a call gives after it has caught Ctrl-C is not the model's value.
             self.seconds_per_call = max(seconds, 1e-7) / len(chunk)
             keep(chunk, found)
 
@@ -96,6 +99,7 @@ class Dispatcher:
             try:
                 timed(chunk, *_Timed(self.model, depth())((z if len(chunk) == len(z) else z[chunk], wanted)))
             except ModelError:
+                raise_if_interrupted()
                 keep(chunk, None)
                 raise
         if len(rows):
@@ -199,6 +203,7 @@ class Dispatcher:
 
     def delegate(self, job: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
         self.close()
+        tasks = _until_interrupted(tasks)
         if self.workers == 1 or not self._open_pool(job):
             yield from map(job, tasks)
             return
@@ -215,6 +220,12 @@ class Dispatcher:
                     yield pending.popleft().result()
         finally:
             self.close()
+
+
+def _until_interrupted(tasks: Iterable[Any]) -> Iterator[Any]:
+    for task in tasks:
+        raise_if_interrupted()
+        yield task
 
 
 def _let_interrupts_end_waits() -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, choice
+from ..interrupts import insistent
 from ..methods import registry
 from ..methods.few_data import fitted_names, with_data_uncertainty
 from ..methods.mcs import simulate
@@ -19,6 +20,7 @@ from ..problem.problem import Problem
 from ..questions.lifetime import with_times
 from ..questions.question import Spec, about
 from ..questions.registry import questions as all_questions
+from ..runtime import quiet
 from .curves import add_distribution, add_grid
 from .describe import describe
 from .options import make_settings, open_settings
@@ -118,6 +120,8 @@ class Plan:
             )
         return replace(describe(self.problem, self.settings, notes), references=self.references)
 
+    @insistent()
+    @quiet()
     def run(self, plots: bool = True, unasked: bool = True) -> Record:
         """Without `plots` and `unasked`, only what the study asks for is evaluated: no figures, no modes' shares."""
         record = self.describe()

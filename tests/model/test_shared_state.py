@@ -1,7 +1,10 @@
 """What a model does to the process does not change the answer, and does not hang."""
 
 import ctypes.util
+import functools
+import math
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -157,6 +160,32 @@ except KeyboardInterrupt:
 @pytest.mark.parametrize("method", ["mcs", "form", "analyze"])
 def test_openturns_leaves_ctrl_c_to_python_during_an_analysis_and_only_then(method, tmp_path):
     assert script(INTERRUPTED.replace("METHOD", method), tmp_path).split() == ["False", "True", "4.0", "False"]
+
+
+@pytest.mark.parametrize("instead", [lambda: -1.0, lambda: math.nan, lambda: len(None)])
+@pytest.mark.parametrize("method", [mw.form, functools.partial(mw.mcs, samples=50)])
+def test_a_ctrl_c_that_is_swallowed_still_ends_the_run_and_leaves_no_value_in_the_cache(method, instead, tmp_path):
+    def model(x):
+        if x > 1.5 and (tmp_path / "armed").exists():
+            (tmp_path / "armed").unlink()
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                return instead()
+        return 9 - x
+
+    problem = mw.Problem(model, {"x": mw.normal(mean=1, std=1)}, below=0)
+    (tmp_path / "armed").touch()
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            method(problem, workers=1, cache=tmp_path / "calls")
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    resumed = method(problem, workers=1, cache=tmp_path / "calls")
+    assert resumed.pf == pytest.approx(0, abs=1e-14)
+    assert not resumed.failed_calls
 
 
 def test_ctrl_c_carries_the_estimate_so_far(capsys, monkeypatch):
